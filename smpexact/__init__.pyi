@@ -1,0 +1,32 @@
+from .analysis.hitting import Hitting as Hitting
+from .analysis.hitting import hitting as hitting
+from .analysis.reduction import ReducedModel as ReducedModel
+from .analysis.reduction import reduce as reduce
+from .analysis.stepwise import hitting_by_step as hitting_by_step
+from .bounds import limits as limits
+from .errors import LimitError as LimitError
+from .errors import SmpError as SmpError
+from .errors import SmpWarning as SmpWarning
+from .formats.files import load as load
+from .model.laws.base import Law as Law
+from .model.laws.by_moments import Generic as Generic
+from .model.laws.by_moments import Joint as Joint
+from .model.laws.by_moments import Moments as Moments
+from .model.laws.composite import Discrete as Discrete
+from .model.laws.composite import Mixture as Mixture
+from .model.laws.composite import Sum as Sum
+from .model.laws.families import Deterministic as Deterministic
+from .model.laws.families import Erlang as Erlang
+from .model.laws.families import Exponential as Exponential
+from .model.laws.families import Gamma as Gamma
+from .model.laws.families import Geometric as Geometric
+from .model.laws.families import LogNormal as LogNormal
+from .model.laws.families import Normal as Normal
+from .model.laws.families import Pareto as Pareto
+from .model.laws.families import Poisson as Poisson
+from .model.laws.families import Uniform as Uniform
+from .model.laws.families import Weibull as Weibull
+from .model.laws.phase_type import PhaseType as PhaseType
+from .model.model import Model as Model
+
+__version__: str

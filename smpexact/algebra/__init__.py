@@ -1,0 +1,1 @@
+"""Text to sympy; sympy to FLINT and back."""

@@ -1,0 +1,106 @@
+"""The indeterminates of a ring: symbols, and whatever else in a formula is not rational in them.
+
+Powers of one thing share a generator: exp(-x), exp(x) and exp(x/2) are powers of exp(x/2), and p is a power of
+sqrt(p). Other relations, such as sin^2 + cos^2 = 1, are unknown to the ring. That is safe, because an identity in
+independent indeterminates stays true at their real values; only tests for zero need more (see `signs`).
+"""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+# (base, exponent): the generator is base^(unit * exponent), for a rational unit.
+_Family = tuple[sympy.Expr, sympy.Expr]
+_MAX_DEGREE = 1000
+_MAX_FACTORED = 10**12
+
+
+class Generators:
+    """A growing list of generators. A position, once given, never changes its meaning."""
+
+    def __init__(self) -> None:
+        self.expressions: list[sympy.Expr] = []
+        self.are_symbols = True
+        self._families: dict[_Family, list[tuple[Fraction, int]]] = {}
+        self._leaves: dict[sympy.Expr, tuple[sympy.Expr, list[tuple[int, int]]]] = {}
+
+    def include(self, values: Iterable[sympy.Expr]) -> None:
+        """Add what these formulas need. Given together, related powers get one generator."""
+        split = {leaf: _split(leaf) for leaf in _leaves(values) if leaf not in self._leaves}
+        wanted: dict[_Family, list[Fraction]] = {}
+        for _, parts in split.values():
+            for family, multiple in parts:
+                if self._find(family, multiple) is None:
+                    wanted.setdefault(family, []).append(multiple)
+        for family in sorted(wanted, key=lambda family: (str(family[0]), str(family[1]))):
+            multiples = wanted[family]
+            unit = Fraction(math.gcd(*(m.numerator for m in multiples)), math.lcm(*(m.denominator for m in multiples)))
+            if family[0] is sympy.E and max(multiples) < 0:
+                unit = -unit  # Users who write exp(-x) expect to read exp(-x).
+            for multiple in multiples:
+                if self._find(family, multiple) is None:
+                    self._add(family, unit if abs(multiple / unit) <= _MAX_DEGREE else multiple)
+        for leaf, (rest, parts) in split.items():
+            self._leaves[leaf] = rest, [found for part in parts if (found := self._find(*part))]
+        if rests := [rest for rest, _ in split.values() if not rest.is_Rational]:
+            self.include(rests)
+
+    def monomial(self, leaf: sympy.Expr) -> tuple[sympy.Expr, list[tuple[int, int]]]:
+        """An included leaf as a simpler formula times (position, exponent) pairs; exponents may be negative."""
+        return self._leaves[leaf]
+
+    def _find(self, family: _Family, multiple: Fraction) -> tuple[int, int] | None:
+        for unit, position in self._families.get(family, ()):
+            exponent = multiple / unit
+            if exponent.denominator == 1 and abs(exponent) <= _MAX_DEGREE:
+                return position, exponent.numerator
+        return None
+
+    def _add(self, family: _Family, unit: Fraction) -> None:
+        base, exponent = family
+        generator = base if unit == 1 and exponent == 1 else base ** (exponent * sympy.Rational(unit))
+        self._families.setdefault(family, []).append((unit, len(self.expressions)))
+        self.expressions.append(generator)
+        self.are_symbols &= bool(generator.is_Symbol)
+
+
+def is_composite(value: sympy.Expr) -> bool:
+    """Whether a formula is made from its arguments by field operations."""
+    return bool(value.is_Add or value.is_Mul or (value.is_Pow and value.exp.is_Integer))
+
+
+def _leaves(values: Iterable[sympy.Expr]) -> dict[sympy.Expr, None]:
+    leaves: dict[sympy.Expr, None] = {}
+    pending = [value for value in values if not value.is_Rational]
+    while pending:
+        value = pending.pop()
+        if is_composite(value):
+            pending += value.args
+        elif not value.is_Rational:
+            leaves[value] = None
+    return leaves
+
+
+def _split(leaf: sympy.Expr) -> tuple[sympy.Expr, list[tuple[_Family, Fraction]]]:
+    """Write a leaf as a simpler formula times a product of base^(multiple * exponent)."""
+    one = sympy.S.One
+    if isinstance(leaf, AppliedUndef):
+        leaf = leaf.func(*(sympy.expand_mul(argument) for argument in leaf.args))
+    if not (leaf.is_Pow or isinstance(leaf, sympy.exp)):
+        return one, [((leaf, one), Fraction(1))]
+    base, exponent = leaf.as_base_exp() if not leaf.is_Pow else leaf.args
+    rest, parts = one, []
+    for term in sympy.Add.make_args(sympy.expand_mul(exponent)):
+        coefficient, factor = term.as_coeff_Mul()
+        multiple = Fraction(coefficient.p, coefficient.q)
+        if factor == 1 and not (base.is_Symbol or base is sympy.E or base is sympy.pi):
+            whole, multiple = divmod(multiple, 1)
+            rest *= base**whole
+        if multiple and base.is_Integer and 1 < base < _MAX_FACTORED and factor == 1:
+            parts += [((sympy.Integer(p), one), multiple * n) for p, n in sympy.factorint(base.p).items()]
+        elif multiple:
+            parts.append(((base, factor), multiple))
+    return rest, parts

@@ -1,0 +1,72 @@
+"""Exact rationals from decimal text and from floats."""
+
+import re
+from fractions import Fraction
+from typing import Any
+
+import sympy
+from flint import fmpz
+
+from smpexact import bounds
+from smpexact.errors import LimitError, SmpError, shorten
+
+DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_PARTS = re.compile(r"([+-]?)([0-9]*)\.?([0-9]*)(?:[eE]([+-]?[0-9]+))?")
+
+
+def from_decimal(text: str) -> sympy.Rational:
+    """The value of a literal that matches DECIMAL after an optional sign."""
+    parts = _PARTS.fullmatch(text)
+    assert parts is not None
+    sign, whole, fraction, exponent = parts.groups("0")
+    limit = bounds.current().digits
+    if len(exponent) > 20 or len(whole) + len(fraction) + abs(int(exponent)) > limit:
+        raise LimitError(
+            f"the number {shorten(text, 60)} has more than {limit:,} digits; "
+            f"correct it, or {bounds.how_to_raise('digits')}"
+        )
+    digits = int(fmpz(whole + fraction))  # int() refuses long text.
+    shift = int(exponent) - len(fraction)
+    if sign == "-":
+        digits = -digits
+    return sympy.Integer(digits * 10**shift) if shift >= 0 else sympy.Rational(digits, 10**-shift)
+
+
+def from_float(value: Any) -> sympy.Rational:
+    """The rational that a Python or NumPy float stands for: 0.1 is 1/10, and 1/3 is 1/3.
+
+    A float that prints briefly is that decimal. Otherwise it is the simple fraction that rounds to it, if there is one,
+    and the decimal that it prints as if not. "Simple" is so strict that a chance match has odds below 1 in 1,000.
+    """
+    text = str(value)
+    if text.lstrip("+-") in ("nan", "inf"):
+        raise SmpError(f"{'NaN' if 'nan' in text else text} is not a finite number; give a number or a formula")
+    decimal = from_decimal(text)
+    precision = {2: 3, 4: 7}.get(getattr(value, "itemsize", 8), 16)
+    if significant_digits(decimal) > precision * 3 // 4 and not decimal.is_Integer:
+        simple = simple_fraction(Fraction(*value.as_integer_ratio()), precision)
+        if type(value)(simple.numerator / simple.denominator) == value:
+            return sympy.Rational(simple.numerator, simple.denominator)
+    return decimal
+
+
+def simple_fraction(value: Fraction, digits: int) -> Fraction:
+    """The nearest fraction that is too simple to match this many digits by chance."""
+    if not value:
+        return value
+    room = min(10 ** (digits - 4) / abs(value), Fraction(10**300))
+    return value.limit_denominator(max(1, int(float(room) ** 0.5)))
+
+
+def decimal_places(value: sympy.Rational) -> int | None:
+    """The digits after the point of a terminating decimal, or None if it does not terminate."""
+    twos = (value.q & -value.q).bit_length() - 1
+    rest = value.q >> twos
+    fives = round((rest.bit_length() - 0.5) / 2.321928094887362)
+    return max(twos, fives) if 5**fives == rest else None
+
+
+def significant_digits(value: sympy.Rational) -> int:
+    """The digits of a terminating decimal without its leading and trailing zeros; 0 if it does not terminate."""
+    places = decimal_places(value)
+    return 0 if places is None else len(str(fmpz(abs(value.p) * 10**places // value.q)).rstrip("0"))

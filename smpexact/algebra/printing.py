@@ -1,0 +1,43 @@
+"""Formulas as plain text that `parse` reads back."""
+
+import sympy
+from flint import fmpz
+from sympy.printing.str import StrPrinter
+
+from smpexact.errors import shorten
+
+_MAX_SORTED_TERMS = 5000
+
+
+class _Printer(StrPrinter):
+    """Python refuses to print integers of more than 4,300 digits; FLINT does not."""
+
+    def _print_Integer(self, number: sympy.Integer) -> str:
+        return str(fmpz(number.p))
+
+    def _print_Rational(self, number: sympy.Rational) -> str:
+        return f"{fmpz(number.p)}/{fmpz(number.q)}" if number.q != 1 else str(fmpz(number.p))
+
+    def _print_Exp1(self, _: sympy.Expr) -> str:
+        return "exp(1)"  # E is a parameter in text.
+
+    def _print_Add(self, expr: sympy.Add, order: str | None = None) -> str:
+        return str(super()._print_Add(expr, "none" if len(expr.args) > _MAX_SORTED_TERMS else order))
+
+
+def to_text(value: sympy.Basic) -> str:
+    """Like `str`, for numbers of any length."""
+    return str(_Printer().doprint(value))
+
+
+def brief(value: sympy.Basic) -> str:
+    """Text for an error message."""
+    return shorten(to_text(value))
+
+
+def to_decimal(value: sympy.Expr, digits: int = 12) -> str | None:
+    """A rounded decimal, or None if the value is not a finite number."""
+    if not value.is_number or not (rounded := value.evalf(digits)).is_Number or not rounded.is_finite:
+        return None
+    mantissa, e, exponent = str(rounded).partition("e")
+    return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + e + exponent

@@ -1,0 +1,117 @@
+"""Whether a formula is zero or has a known sign, decided on its true value and not on its form."""
+
+import random
+from collections.abc import Collection
+
+import sympy
+from sympy.core.evalf import PrecisionExhausted
+from sympy.core.function import AppliedUndef
+
+from smpexact.algebra.printing import brief
+from smpexact.algebra.ring import Ring
+from smpexact.algebra.tidy import to_sympy
+from smpexact.errors import SmpError
+
+_MAX_SIGN_TERMS = 200
+
+
+def is_zero(value: sympy.Expr) -> bool:
+    """Whether a formula is zero for all values of its parameters. Both answers are proved, or an error is raised."""
+    verdict = zero_verdict(value)
+    if verdict is None:
+        raise SmpError(f"cannot decide whether {brief(value)} is zero; write it in a simpler form")
+    return verdict
+
+
+def zero_verdict(value: sympy.Expr) -> bool | None:
+    """As `is_zero`, with None where neither answer can be proved."""
+    if value.is_Atom:
+        return bool(value.is_zero)
+    ring = Ring()
+    ratio = ring.convert(value)
+    if not ratio or ring.generators.are_symbols:
+        return not ratio
+    value = to_sympy(ratio)
+    if value.is_Rational:
+        return bool(value == 0)
+    if _is_nonzero_somewhere(value, digits=100):
+        return False
+    for form in (value, value.rewrite(sympy.exp), sympy.expand_func(sympy.expand_log(value, factor=True))):
+        if sympy.simplify(form) == 0:
+            return True
+    if value.is_number and value.is_algebraic:
+        return bool(sympy.minimal_polynomial(value).is_Symbol)
+    return False if _is_nonzero_somewhere(value, digits=1000) else None
+
+
+def is_negative(value: sympy.Expr, positive: Collection[sympy.Expr] = ()) -> bool:
+    """Whether a formula is provably below zero for all real parameters, given that some formulas are positive."""
+    if value.is_Rational:
+        return bool(value.p < 0)
+    return bool(_with_assumptions(value, positive).is_extended_negative)
+
+
+def is_nonnegative(value: sympy.Expr, positive: Collection[sympy.Expr] = ()) -> bool:
+    """Whether a formula is provably zero or more for all real parameters, given that some formulas are positive."""
+    if value.is_Rational:
+        return bool(value.p >= 0)
+    return bool(_with_assumptions(value, positive).is_extended_nonnegative)
+
+
+def square_root(value: sympy.Expr, positive: Collection[sympy.Expr] = ()) -> sympy.Expr:
+    """The root of a non-negative formula, with squares of known sign taken out: sqrt(1/rate^2) is 1/rate."""
+    outside, inside = [], []
+    for factor in sympy.Mul.make_args(value):
+        base, exponent = factor.args if factor.is_Pow else (factor, sympy.S.One)
+        if exponent.is_Integer and abs(exponent) >= 2 and len(base.args) <= _MAX_SIGN_TERMS:
+            for signed in (base, -base):
+                if is_nonnegative(signed, positive):
+                    half = int(exponent / 2)
+                    outside.append(signed**half)
+                    factor = base ** (exponent - 2 * half)
+                    break
+        inside.append(factor)
+    rest = sympy.Mul(*inside)
+    # sympy would try to factor a huge integer, or to find the sign of a huge sum.
+    if rest.is_Rational:
+        cheap = max(rest.p, rest.q).bit_length() <= 2000
+    else:
+        cheap = all(len(part.args) <= _MAX_SIGN_TERMS for part in rest.atoms(sympy.Add))
+    return sympy.Mul(*outside) * sympy.Pow(rest, sympy.S.Half, evaluate=cheap)
+
+
+def _with_assumptions(value: sympy.Expr, positive: Collection[sympy.Expr]) -> sympy.Expr:
+    changes = {symbol: sympy.Dummy(real=True) for symbol in value.free_symbols if symbol.is_real is None}
+    if positive:
+        changes |= {
+            part: sympy.Dummy(positive=True)
+            for part in sympy.preorder_traversal(value)
+            if not part.is_Number and part in positive
+        }
+    return value.xreplace(changes)
+
+
+def _is_nonzero_somewhere(value: sympy.Expr, digits: int) -> bool:
+    """Look for a point, within the symbols' assumptions, where the value has a digit that is certainly not zero."""
+    # An unknown function and its derivatives can take any values at distinct points.
+    unknown = value.atoms(AppliedUndef, sympy.Derivative, sympy.Subs)
+    value = value.xreplace({part: sympy.Dummy() for part in sorted(unknown, key=str)})
+    source = random.Random(0)
+    for attempt in range(6 if value.free_symbols else 1):
+        point = {symbol: _sample(symbol, source, attempt) for symbol in sympy.ordered(value.free_symbols)}
+        try:
+            number = value.xreplace(point).evalf(15, maxn=digits, strict=True)
+        except (PrecisionExhausted, ValueError, TypeError, ZeroDivisionError):
+            continue
+        if number.is_Float and number != 0 and number._prec > 1:
+            return True
+    return False
+
+
+def _sample(symbol: sympy.Symbol, source: random.Random, attempt: int) -> sympy.Expr:
+    if symbol.is_integer:
+        size = sympy.Integer(source.randint(1, 9))
+        size = 2 * size if symbol.is_even else 2 * size + 1 if symbol.is_odd else size
+    else:
+        size = sympy.Rational(source.randint(1, 96 if attempt < 2 else 500), 97)
+    return -size if symbol.is_nonpositive or (attempt >= 4 and not symbol.is_nonnegative) else size

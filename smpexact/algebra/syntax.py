@@ -1,0 +1,154 @@
+"""The grammar of expressions and laws: text to a tree, with no meaning attached and nothing executed.
+
+    sum     = product (("+" | "-") product)*
+    product = signed (("*" | "/") signed)*
+    signed  = ("+" | "-")* atom ["%"] [("^" | "**") signed]
+    atom    = number | name | name "(" arguments ")" | "(" items ")" | "[" items "]" | "{" pairs "}" | quoted text
+
+It is written by hand because every model file passes through it, and importing a parser generator would take a large
+share of the command's start-up time. Sums and products are flat, so only brackets and powers recurse, to a fixed depth.
+"""
+
+import re
+import unicodedata
+from typing import NamedTuple, NoReturn
+
+from smpexact.algebra.numbers import DECIMAL
+from smpexact.errors import LimitError, SmpError, shorten
+
+MAX_NESTING = 50
+MAX_LENGTH = 1_000_000
+
+_TOKEN = re.compile(
+    rf"""\s*(?:(?P<number>{DECIMAL})|(?P<name>[^\W\d]\w*)|(?P<quoted>"[^"]*"|'[^']*')|(?P<mark>\*\*|\S))"""
+)
+_SUPERSCRIPTS = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_TYPOGRAPHY = str.maketrans("−–‐‑×·⋅∗÷⁄∕µ⁻⁰¹²³⁴⁵⁶⁷⁸⁹₀₁₂₃₄₅₆₇₈₉", "----****///μ-01234567890123456789")
+_CLOSING = {"(": ")", "[": "]", "{": "}"}
+
+
+class Node(NamedTuple):
+    """`kind` is number, name, quoted, sum, product, negative, inverse, percent, power, call, keyword, list, or dict.
+
+    `text` is the literal, or the name of a call or keyword. A dict's children alternate keys and values.
+    """
+
+    kind: str
+    text: str = ""
+    children: tuple["Node", ...] = ()
+
+
+def plain(text: str) -> str:
+    """Replace typographic signs, superscripts and subscripts by what a keyboard has."""
+    if text.isascii():
+        return text
+    return _SUPERSCRIPTS.sub(r"^(\g<0>)", unicodedata.normalize("NFC", text)).translate(_TYPOGRAPHY)
+
+
+def tree(text: str) -> Node:
+    """Parse a whole text."""
+    if len(text) > MAX_LENGTH:
+        raise LimitError(f"a formula may have {MAX_LENGTH:,} characters, and this has {len(text):,}; shorten it")
+    parser = _Parser(plain(text))
+    node = parser.sum(0)
+    if parser.kind != "end":
+        parser.fail_after_operand("the end")
+    return node
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.source = text
+        self.tokens = _TOKEN.finditer(text.rstrip())
+        self.kind = self.text = ""
+        self.column = 0
+        self.take()
+
+    def take(self) -> str:
+        taken, match = self.text, next(self.tokens, None)
+        if match is None or match.lastgroup is None:
+            self.kind, self.text, self.column = "end", "", len(self.source)
+        else:
+            self.kind, self.text, self.column = match.lastgroup, match[match.lastgroup], match.start(match.lastgroup)
+        return taken
+
+    def fail(self, expected: str, cure: str = "") -> NoReturn:
+        found = "the end" if self.kind == "end" else repr(shorten(self.text, 40))
+        where = f"cannot read {shorten(self.source, 80)!r} at character {self.column + 1}"
+        raise SmpError(f"{where}: expected {expected}, found {found}{cure}")
+
+    def fail_after_operand(self, expected: str) -> NoReturn:
+        if self.kind in ("name", "number") or self.text == "(":
+            self.fail("an operator", "; write a product with *, as in 2*lambda")
+        self.fail(f"an operator or {expected}", "; write a decimal with a point" if self.text == "," else "")
+
+    def sum(self, depth: int) -> Node:
+        terms = [self.product(depth)]
+        while self.text in ("+", "-"):
+            terms.append(self.product(depth))  # The sign is read with the first factor.
+        return terms[0] if len(terms) == 1 else Node("sum", "", tuple(terms))
+
+    def product(self, depth: int) -> Node:
+        factors = [self.signed(depth)]
+        while self.text in ("*", "/"):
+            inverse = self.take() == "/"
+            factor = self.signed(depth)
+            factors.append(Node("inverse", "", (factor,)) if inverse else factor)
+        return factors[0] if len(factors) == 1 else Node("product", "", tuple(factors))
+
+    def signed(self, depth: int) -> Node:
+        if depth > MAX_NESTING:
+            raise LimitError(f"{shorten(self.source, 60)!r} is nested more than {MAX_NESTING} deep; flatten it")
+        negative = False
+        while self.text in ("+", "-"):
+            negative ^= self.take() == "-"
+        node = self.atom(depth)
+        if self.text == "%" and node.kind == "number":
+            self.take()
+            node = Node("percent", "", (node,))
+            if self.kind in ("name", "number"):
+                self.fail("an operator", "; % means per cent")
+        if self.text in ("^", "**"):
+            self.take()
+            node = Node("power", "", (node, self.signed(depth + 1)))
+        return Node("negative", "", (node,)) if negative else node
+
+    def atom(self, depth: int) -> Node:
+        if self.kind == "number":
+            return Node("number", self.take())
+        if self.kind == "quoted":
+            return Node("quoted", self.take()[1:-1])
+        if self.kind == "name":
+            name = self.take()
+            if not name.isidentifier():
+                raise SmpError(f"{shorten(name, 40)!r} is not a name; use letters, digits and _, and write 1/2 for ½")
+            return Node("call", name, self.items(depth, keywords=True)[0]) if self.text == "(" else Node("name", name)
+        if self.text not in _CLOSING:
+            self.fail("a number, a name or a bracket")
+        opening = self.text
+        items, comma = self.items(depth)
+        if opening == "(" and len(items) == 1 and not comma:
+            return items[0]
+        return Node("dict" if opening == "{" else "list", "", items)
+
+    def items(self, depth: int, keywords: bool = False) -> tuple[tuple[Node, ...], bool]:
+        """What stands between a pair of brackets, and whether there was a comma."""
+        closing = _CLOSING[self.take()]
+        items, comma = [], False
+        while self.text != closing:
+            item = self.sum(depth + 1)
+            if keywords and self.text == "=" and item.kind == "name":
+                self.take()
+                item = Node("keyword", item.text, (self.sum(depth + 1),))
+            items.append(item)
+            if closing == "}":
+                if self.text != ":":
+                    self.fail("':'")
+                self.take()
+                items.append(self.sum(depth + 1))
+            if self.text == ",":
+                comma = bool(self.take())
+            elif self.text != closing:
+                self.fail_after_operand(repr(closing))
+        self.take()
+        return tuple(items), comma

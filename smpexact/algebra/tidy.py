@@ -1,0 +1,146 @@
+"""A ratio as a readable sympy expression: in lowest terms, and factored where that is cheap and shorter."""
+
+from collections.abc import Sequence
+
+import sympy
+from flint import fmpz_mpoly
+
+from smpexact.algebra.products import Element, check_size, product, size
+from smpexact.algebra.ring import Ratio, Ring, divide_out, split
+from smpexact.algebra.terms import polynomial_expression
+
+_MAX_REWRITTEN_TERMS = 2000
+_MAX_MERGED_TERMS = 200
+
+
+def tidy(value: sympy.Expr) -> sympy.Expr:
+    """Bring a finite formula to the form that results have."""
+    return value if value.is_Atom else to_sympy(Ring().convert(value))
+
+
+def to_sympy(value: Ratio) -> sympy.Expr:
+    """The finished form of a result."""
+    value = value.reduced()
+    result = _expression(value)
+    if value.ring.generators.are_symbols or size(value.numerator) > _MAX_REWRITTEN_TERMS:
+        return result
+    # sympy has now applied relations that the ring does not know, such as sqrt(2)^2 = 2, so more may cancel.
+    for _ in range(3):
+        again = _expression(Ring().convert(result).reduced())
+        if again == result:
+            break
+        result = again
+    return _without_radicals_below(result)
+
+
+def _without_radicals_below(value: sympy.Expr) -> sympy.Expr:
+    """For a number in square roots, which can hide a rational: (2 + sqrt(2))/(1 + sqrt(2)) is sqrt(2)."""
+    roots = {power for power in value.atoms(sympy.Pow) if not power.exp.is_Integer}
+    if (
+        not value.is_number
+        or not 0 < len(roots) <= 3
+        or not all(r.base.is_Rational and r.exp == sympy.S.Half for r in roots)
+    ):
+        return value
+    return min(value, sympy.expand(sympy.radsimp(value)), key=sympy.count_ops)
+
+
+def _expression(value: Ratio) -> sympy.Expr:
+    ring, numerator = value.ring, value.numerator
+    generators = ring.generators.expressions
+    above: list[tuple[Element, int]] = []
+    if type(numerator) is fmpz_mpoly:
+        check_size(size(numerator))
+        numerator, above = _factored(numerator, ring)
+    below = [(ring.factors[position], exponent) for position, exponent in value.powers.items()]
+    factors = _merged(above) + [(factor, -exponent) for factor, exponent in _merged(below)]
+    coefficient = int(numerator)
+    for k, (factor, exponent) in enumerate(factors):
+        if _reads_negative(factor, generators):
+            factors[k] = (-factor, exponent)
+            coefficient *= (-1) ** (exponent % 2)
+    if coefficient < 0 and (turned := _best_to_turn(factors, ring)) is not None:
+        factors[turned] = (-factors[turned][0], factors[turned][1])
+        coefficient = -coefficient
+    number = sympy.Rational.from_coprime_ints(coefficient, int(value.scale))
+    return sympy.Mul(number, *(polynomial_expression(factor, generators) ** exponent for factor, exponent in factors))
+
+
+def _factored(polynomial: Element, ring: Ring) -> tuple[Element, list[tuple[Element, int]]]:
+    content, parts = split(polynomial)
+    factors = []
+    for factor, exponent, irreducible in parts:
+        if irreducible:
+            factors.append((factor, exponent))
+            continue
+        # Too large to factor, but dividing by the model's own short polynomials is cheap.
+        rest, found = factor, []
+        for hint in ring.hints:
+            for divisor, _, _ in split(hint.numerator)[1]:
+                if len(divisor) > 1:
+                    rest, count = divide_out(rest, divisor, int(rest.total_degree()))
+                    found += [(divisor, count)] * (count > 0)
+        if found and len(rest) < len(factor):
+            factors += found + [(part, count) for part, count, _ in split(rest)[1]]
+        else:
+            factors.append((factor, exponent))
+    return content, factors
+
+
+def _merged(factors: list[tuple[Element, int]]) -> list[tuple[Element, int]]:
+    """Multiply out factors of equal exponent where that is shorter: 1 - p^3, not (1 - p)(1 + p + p^2)."""
+    result = [(factor, exponent) for factor, exponent in factors if len(factor) == 1]
+    groups: dict[int, list[Element]] = {}
+    for factor, exponent in factors:
+        if len(factor) > 1:
+            groups.setdefault(exponent, []).append(factor)
+    for exponent, group in groups.items():
+        if len(group) > 1 and (whole := _short_product(group)) is not None:
+            group = [whole]
+        result += [(factor, exponent) for factor in group]
+    return result
+
+
+def _short_product(group: list[Element]) -> Element | None:
+    if sum(map(len, group)) > _MAX_MERGED_TERMS:
+        return None
+    whole = group[0]
+    for factor in group[1:]:
+        whole = product((whole, factor))
+        if len(whole) > _MAX_MERGED_TERMS:
+            return None
+    return whole if len(whole) < sum(map(len, group)) and _length(whole) < sum(map(_length, group)) else None
+
+
+def _length(polynomial: Element) -> int:
+    """Roughly the characters that it takes to print."""
+    return sum(
+        3 + (abs(coefficient) != 1) * (1 + coefficient.bit_length() // 3) + sum(2 + (n > 1) for n in exponents if n)
+        for exponents, coefficient in polynomial.terms()
+    )
+
+
+def _reads_negative(polynomial: Element, generators: Sequence[sympy.Expr]) -> bool:
+    """Whether the opposite sign reads better. The term of lowest degree is made positive, as in 1 - p."""
+    if len(polynomial) == 1 or min(polynomial.coeffs()) > 0:
+        return False
+    terms = list(polynomial.terms())
+    if all(generators[k].is_number for k, degree in enumerate(polynomial.degrees()) if degree > 0):
+        return bool(polynomial_expression(polynomial, generators).is_negative)
+    degrees = [sum(exponents) for exponents, _ in terms]
+    least = min(degrees)
+    lowest = [term for term, degree in zip(terms, degrees, strict=True) if degree == least]
+    balance = sum(1 if coefficient > 0 else -1 for _, coefficient in lowest)
+    if balance:
+        return balance < 0
+    # By name, so that the form does not depend on the order in which the ring met its generators.
+    names = list(map(str, generators))
+    return bool(min(lowest, key=lambda term: sorted((names[k], n) for k, n in enumerate(term[0]) if n))[1] < 0)
+
+
+def _best_to_turn(factors: list[tuple[Element, int]], ring: Ring) -> int | None:
+    """The factor that should take a leading minus: 1 - shape becomes shape - 1, and a probability 1 - p stays."""
+    inputs = [hint.numerator for hint in ring.hints]
+    mixed = [k for k, (factor, exponent) in enumerate(factors) if exponent % 2 and min(factor.coeffs()) < 0]
+    mixed = [k for k in mixed if max(factors[k][0].coeffs()) > 0]
+    return max(mixed, key=lambda k: (factors[k][0] not in inputs, len(factors[k][0]), factors[k][1]), default=None)
