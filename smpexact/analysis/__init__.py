@@ -1,0 +1,1 @@
+"""The questions: hitting times and rewards, reduced models, transforms, long-run shares."""

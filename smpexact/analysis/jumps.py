@@ -1,0 +1,218 @@
+"""What one jump adds to the time, the number of steps and each reward, and the mixed moments of that.
+
+Those are the measures of a model, numbered 0, 1, 2, ... A moment is named by its Orders, one for each measure.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import sympy
+
+from smpexact.algebra.signs import is_negative, is_nonnegative
+from smpexact.algebra.values import is_infinite
+from smpexact.errors import SmpError, suggestion
+from smpexact.model.laws.base import Law
+from smpexact.model.model import Model
+from smpexact.model.requirements import Requirement
+from smpexact.model.rewards import Amount
+
+Orders = tuple[int, ...]
+TIME, STEPS = 0, 1
+
+INFINITE = sympy.Dummy("infinite")
+"""Stands for an infinite moment during the algebra, where 0 * oo must be 0. `tails` interprets the outcome."""
+
+
+class Earning(NamedTuple):
+    """One measure on one jump: rate * sojourn + independent amounts, or else the part `joint` of the jump's law."""
+
+    rate: sympy.Expr = sympy.S.Zero
+    amounts: tuple[Amount, ...] = ()
+    joint: str | None = None
+
+
+class Jump(NamedTuple):
+    """All that moments need to know of a jump. `earnings` pairs measures with what they earn."""
+
+    law: Law
+    earnings: tuple[tuple[int, Earning], ...]
+
+    def moment(self, orders: Orders) -> sympy.Expr:
+        """The mixed moment, with INFINITE for an infinite one. The law is asked only for orders that matter."""
+        by_power = [sympy.S.One]  # Coefficients of the powers of the sojourn.
+        joint = {}
+        for measure, earning in self.earnings:
+            order = orders[measure]
+            if order and earning.joint is not None:
+                joint[earning.joint] = order
+            elif order:
+                by_power = _convolve(by_power, _expansion(earning, order))
+        terms = (c * _marked(self.law._mixed_moment(r, joint)) for r, c in enumerate(by_power) if c != 0)
+        return sympy.Add(*terms)
+
+    def requirements(self, orders: Orders) -> Iterator[Requirement]:
+        """What the rewards' laws need, and what the formula for this moment needs."""
+        timed = [orders[measure] for measure, earning in self.earnings if earning.rate != 0 or earning.joint]
+        yield from self.law._moment_requirements(sum(timed))
+        for measure, earning in self.earnings:
+            for amount in earning.amounts:
+                if isinstance(amount, Law):
+                    yield from amount._requirements()
+                    yield from amount._moment_requirements(orders[measure])
+
+    def is_nonnegative(self, positive: frozenset[sympy.Expr]) -> bool:
+        """Whether every measure is known to be 0 or more."""
+        for _, (rate, amounts, joint) in self.earnings:
+            if joint is not None and not self.law._reward_is_nonnegative(joint):
+                return False
+            fixed = sympy.Add(*(amount for amount in amounts if not isinstance(amount, Law)))
+            if not (is_nonnegative(rate, positive) and is_nonnegative(fixed, positive)):
+                return False
+            if not all(amount._is_nonnegative(positive) for amount in amounts if isinstance(amount, Law)):
+                return False
+        return True
+
+    def heavy_tails(self, order: int, positive: frozenset[sympy.Expr]) -> set[int | None]:
+        """For a single measure: the signs of its parts that have no finite moment of this order; None if unknown."""
+        ((_, (rate, amounts, joint)),) = self.earnings
+        signs: set[int | None] = set()
+        if joint is not None and is_infinite(self.law._mixed_moment(0, {joint: order})):
+            signs.add(1 if self.law._reward_is_nonnegative(joint) else None)
+        if rate != 0 and is_infinite(self.law.moment(order)):
+            signs.add(1 if is_nonnegative(rate, positive) else -1 if is_negative(rate, positive) else None)
+        for amount in amounts:
+            if isinstance(amount, Law) and is_infinite(moment := amount.moment(order)):
+                signs.add(1 if moment is sympy.oo else -1)
+        return signs
+
+
+Groups = tuple[tuple[Jump, tuple[int, ...]], ...]
+"""The jumps of a state that are alike, each with their positions in the state's row."""
+
+
+class Measures:
+    """The measures of one model."""
+
+    def __init__(self, model: Model) -> None:
+        self._graph = model._graph
+        self.names = ("time", "steps", *model.rewards)
+        self._rewards = (None, None, *model.rewards.values())
+        self._by_transition = {key[0] for reward in model.rewards.values() for key in reward.per_transition}
+        self._groups: dict[Any, Groups] = {}
+        self.zero: Orders = (0,) * len(self.names)
+
+    def number(self, name: str | None) -> int:
+        """None is always the time. A reward's name wins over "time" and "steps"."""
+        if name is None:
+            return TIME
+        if name not in self.names:
+            raise SmpError(f"there is no reward {name!r}; {suggestion(name, dict.fromkeys(self.names))}")
+        return len(self.names) - 1 - self.names[::-1].index(name)
+
+    def orders(self, *parts: tuple[int, int]) -> Orders:
+        """From (measure, order) pairs, which add up."""
+        return tuple(sum(order for measure, order in parts if measure == k) for k in range(len(self.names)))
+
+    def groups(self, i: int, measures: tuple[int, ...]) -> Groups:
+        """The jumps of a state. States that look alike to these measures get the same object."""
+        exits = self._graph.exits[i]
+        key: tuple[Any, ...] = (exits, measures)
+        if measures and measures[-1] > STEPS:
+            state = self._graph.states[i]
+            rewards = [reward for measure in measures if (reward := self._rewards[measure]) is not None]
+            key += tuple(table.get(state) for reward in rewards for table in (reward.per_time, reward.per_visit))
+            if state in self._by_transition:
+                key += tuple(self._on_transitions(i, measure) for measure in measures)
+        if key not in self._groups:
+            self._groups[key] = self._group(i, measures)
+        return self._groups[key]
+
+    def _group(self, i: int, measures: tuple[int, ...]) -> Groups:
+        state, laws = self._graph.states[i], self._graph.exits[i].laws
+        extras = [self._on_transitions(i, measure) for measure in measures] if state in self._by_transition else []
+        positions: dict[Any, list[int]] = {}
+        for k, law in enumerate(laws):
+            positions.setdefault((id(law), *[extra[k] for extra in extras]) if extras else id(law), []).append(k)
+        groups = []
+        for alike in positions.values():
+            law = laws[alike[0]]
+            earnings = [
+                self._earning(state, law, m, extras[n][alike[0]] if extras else ()) for n, m in enumerate(measures)
+            ]
+            groups.append((Jump(law, tuple(zip(measures, earnings, strict=True))), tuple(alike)))
+        return tuple(groups)
+
+    def _earning(self, state: Any, law: Law, measure: int, extra: tuple[Amount, ...]) -> Earning:
+        reward = self._rewards[measure]
+        if reward is None:
+            return Earning(rate=sympy.S.One) if measure == TIME else Earning(amounts=(sympy.S.One,))
+        if self.names[measure] in law.rewards:
+            return Earning(joint=self.names[measure])
+        visit = (reward.per_visit[state],) if state in reward.per_visit else ()
+        return Earning(reward.per_time.get(state, sympy.S.Zero), visit + extra)
+
+    def _on_transitions(self, i: int, measure: int) -> tuple[tuple[Amount, ...], ...]:
+        reward, states = self._rewards[measure], self._graph.states
+        table = reward.per_transition if reward else {}
+        seen: dict[int, int] = {}
+        amounts = []
+        for j in self._graph.destinations[i]:
+            seen[j] = seen.get(j, -1) + 1
+            keys = (states[i], states[j]), (states[i], states[j], seen[j])
+            amounts.append(tuple(table[key] for key in keys if key in table))
+        return tuple(amounts)
+
+
+def measures_of(model: Model) -> Measures:
+    """Shared by all questions about the model."""
+    if "measures" not in model._solved:
+        model._solved["measures"] = Measures(model)
+    return model._solved["measures"]  # type: ignore[no-any-return]
+
+
+def involved(orders: Orders) -> tuple[int, ...]:
+    """The measures with a positive order."""
+    return tuple(measure for measure, order in enumerate(orders) if order)
+
+
+def up_to(orders: Orders) -> list[Orders]:
+    """All orders that are nowhere higher, each after those below it, so ending with `orders` itself."""
+    return list(itertools.product(*(range(order + 1) for order in orders)))
+
+
+def less(orders: Orders, lower: Orders) -> Orders:
+    """The difference."""
+    return tuple(a - b for a, b in zip(orders, lower, strict=True))
+
+
+def binomial(orders: Orders, lower: Orders) -> int:
+    """The product of binomial coefficients."""
+    return math.prod(map(math.comb, orders, lower))
+
+
+def _marked(moment: sympy.Expr) -> sympy.Expr:
+    return INFINITE if is_infinite(moment) else moment
+
+
+def _expansion(earning: Earning, order: int) -> list[sympy.Expr]:
+    """E[(rate * t + amounts)^order] as coefficients of the powers of t."""
+    rate, amounts, _ = earning
+    if not amounts:
+        return [sympy.S.Zero] * order + [rate**order]
+    moments = [sympy.S.One] + [sympy.S.Zero] * order
+    for amount in amounts:
+        own = [_marked(amount.moment(r)) if isinstance(amount, Law) else amount**r for r in range(order + 1)]
+        moments = [
+            sympy.Add(*(math.comb(r, k) * moments[k] * own[r - k] for k in range(r + 1))) for r in range(order + 1)
+        ]
+    return [math.comb(order, r) * rate**r * moments[order - r] for r in range(order + 1 if rate != 0 else 1)]
+
+
+def _convolve(a: Sequence[sympy.Expr], b: Sequence[sympy.Expr]) -> list[sympy.Expr]:
+    if len(a) == 1 and a[0] is sympy.S.One:
+        return list(b)
+    return [
+        sympy.Add(*(x * b[r - k] for k, x in enumerate(a) if 0 <= r - k < len(b))) for r in range(len(a) + len(b) - 1)
+    ]

@@ -1,0 +1,260 @@
+"""Section 3: the process seen only while it is outside some excluded states."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from smpexact.algebra.ring import Ratio, Ring
+from smpexact.algebra.tidy import to_sympy
+from smpexact.analysis.jumps import INFINITE, TIME, Jump, Orders, involved, measures_of, up_to
+from smpexact.analysis.question import exclusion_order
+from smpexact.analysis.recurrences import Rows, exclude
+from smpexact.errors import SmpError, at
+from smpexact.model import display
+from smpexact.model.graph import Exits, Graph, State
+from smpexact.model.laws.base import Law
+from smpexact.model.model import Model
+from smpexact.model.requirements import Requirement, positive_parts
+from smpexact.model.rewards import Reward
+from smpexact.model.substitution import Substitution
+
+
+def reduce(model: Model, states: Any) -> "ReducedModel":
+    """The paper's reduced process, with these states excluded in this order.
+
+    One of its jumps lasts until the original process is next in a state that remains, and earns all rewards on the
+    way, so hitting times and rewards are unchanged. Excluded states keep their rows and remain usable as starts.
+
+    >>> import smpexact as sx
+    >>> model = sx.Model.dtmc([("a", "b", 1), ("b", "b", "1-p"), ("b", "c", "p")])
+    >>> reduced = sx.reduce(model, ["b"])
+    >>> reduced.transition_moment("a", "c", 1), reduced.transition_moment("b", "c", 1)
+    ((p + 1)/p, 1/p)
+    """
+    if not isinstance(model, Model):
+        raise SmpError(f"expected a Model, not {type(model).__name__}; build one with Model(...) or load(path)")
+    order = exclusion_order(model, states)
+    for i in model._unobserved.intersection(order):
+        raise SmpError(f"the state {model.states[i]!r} has already been excluded; leave it out")
+    _check_that_each_is_left(model._graph, order)
+    return ReducedModel(model, order)
+
+
+class ReducedModel(Model):
+    """A model as `reduce` returns it. `states` still lists every state; the columns of excluded ones are zero.
+
+    Its built-in measure "steps" counts its own jumps.
+
+    >>> import smpexact as sx
+    >>> reduced = sx.reduce(sx.Model.dtmc([(0, 1, 1), (1, 2, 1), (2, 0, 1)]), [2, 1])
+    >>> reduced.excluded, reduced.remaining, reduced.moment_matrix(1)[:, 0].T
+    ((2, 1), (0,), Matrix([[3, 2, 1]]))
+    """
+
+    def __init__(self, model: Model, order: tuple[int, ...]) -> None:
+        graph = model._graph
+        self._reduction = reduction = _Reduction(model, order)
+        self._unobserved = model._unobserved.union(order)
+        destinations = list(graph.destinations)
+        exits = [x if x.total == 1 else Exits(x.probabilities, sympy.S.One, x.laws) for x in graph.exits]
+        zero = measures_of(model).zero
+        for i in reduction.changed:
+            row = reduction.rows(zero)[i]
+            destinations[i] = tuple(sorted(row))
+            weights = tuple(to_sympy(row[j][zero]) for j in destinations[i])
+            exits[i] = Exits(weights, sympy.S.One, tuple(Passage(reduction, i, j) for j in destinations[i]))
+        gone = {graph.states[i] for i in reduction.changed}
+        rewards = {
+            name: Reward(
+                {state: x for state, x in reward.per_time.items() if state not in gone},
+                {state: x for state, x in reward.per_visit.items() if state not in gone},
+                {key: x for key, x in reward.per_transition.items() if key[0] not in gone},
+            )
+            for name, reward in model.rewards.items()
+        }
+        self._assemble("smp", Graph(graph.states, graph.index, destinations, exits), rewards)
+        self._labels, self._initial, self._target = model._labels, model._initial, model._target
+
+    @property
+    def excluded(self) -> tuple[State, ...]:
+        """The excluded states, in order."""
+        model, order = self._reduction.model, self._reduction.order
+        return (*(model.excluded if isinstance(model, ReducedModel) else ()), *(self.states[i] for i in order))
+
+    @property
+    def remaining(self) -> tuple[State, ...]:
+        """The reduced phase space."""
+        return tuple(state for i, state in enumerate(self.states) if i not in self._unobserved)
+
+    def _substituted(self, change: Substitution, **options: Any) -> Model:
+        return reduce(self._reduction.model._changed(change), [self.states[i] for i in self._reduction.order])
+
+    def _table(self) -> tuple[str, tuple[str, ...], Iterable[tuple[Any, ...]], list[str]]:
+        title, header, rows, notes = super()._table()
+        return title, header, rows, [f"excluded: {display.cell(', '.join(map(str, self.excluded)))}", *notes]
+
+
+class _Reduction:
+    """Runs the recurrences on the rows that change, to whatever order is asked for."""
+
+    def __init__(self, model: Model, order: tuple[int, ...]) -> None:
+        self.model, self.order = model, order
+        excluded = set(order)
+        self.changed = [i for i, row in enumerate(model._graph.destinations) if not excluded.isdisjoint(row)]
+        self.involved = sorted(excluded.union(self.changed))
+        self.ring = Ring()
+        self.lock = threading.RLock()
+        self._rows: dict[Any, Rows] = {}
+        # A moment that a law lacks is carried as a symbol, so that only the entries that need it fail.
+        self._lacking: dict[sympy.Expr, str] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Reduction, (self.model, self.order)
+
+    def rows(self, orders: Orders) -> Rows:
+        if orders not in self._rows:
+            rows = self._run(involved(orders), up_to(orders), Jump.moment)
+            self._rows.update(dict.fromkeys(up_to(orders), rows))
+        return self._rows[orders]
+
+    def transforms(self, s: sympy.Expr) -> Rows:
+        if s not in self._rows:
+            self._rows[s] = self._run((), [()], lambda jump, _: jump.law.transform(s))
+        return self._rows[s]
+
+    def _run(
+        self, measures: tuple[int, ...], orders: list[Orders], moment: Callable[[Jump, Orders], sympy.Expr]
+    ) -> Rows:
+        graph, ring = self.model._graph, self.ring
+        formulas: list[tuple[int, int, Orders, sympy.Expr, sympy.Expr]] = []
+        for i in self.involved:
+            for jump, positions in measures_of(self.model).groups(i, measures):
+                for r in orders:
+                    for k in positions:
+                        j = graph.destinations[i][k]
+                        try:
+                            value = moment(jump, r)
+                        except SmpError as error:
+                            value = sympy.Dummy("lacking")
+                            self._lacking[value] = f"{graph.name(i, j)}: {error}"
+                        formulas.append((i, j, r, graph.exits[i].probabilities[k], value))
+        ring.include(formula for entry in formulas for formula in entry[3:])
+        rows: Rows = {i: {} for i in self.involved}
+        for i, j, r, probability, value in formulas:
+            series = rows[i].setdefault(j, dict.fromkeys(orders, ring.zero))
+            series[r] = (series[r] + ring.convert(probability) * ring.convert(value)).reduced()
+        exclude(ring, rows, self.order)
+        return rows
+
+    def conditional(self, value: Ratio, i: int, j: int) -> Ratio:
+        """An entry, given that this jump is made."""
+        for marker, message in self._lacking.items():
+            if value.involves(marker) or any(
+                Ratio(self.ring, self.ring.factors[k]).involves(marker) for k in value.powers
+            ):
+                raise SmpError(f"it passes through the {message}")
+        zero = measures_of(self.model).zero
+        return value / self.rows(zero)[i][j][zero]
+
+    def jumps(self, measures: tuple[int, ...]) -> set[Jump]:
+        return {jump for i in self.involved for jump, _ in measures_of(self.model).groups(i, measures)}
+
+    @cached_property
+    def requirements(self) -> list[Requirement]:
+        return [need for exits in self.model._graph.distinct_exits(self.involved) for need in exits.requirements()]
+
+    def is_nonnegative(self, measures: tuple[int, ...]) -> bool:
+        positive = positive_parts(self.requirements)
+        return all(jump.is_nonnegative(positive) for jump in self.jumps(measures))
+
+
+class Passage(Law):
+    """The joint law of the time and the rewards of one jump of a reduced model."""
+
+    def __init__(self, reduction: _Reduction, i: int, j: int) -> None:
+        self._reduction, self._i, self._j = reduction, i, j
+        states = reduction.model.states
+        self.arguments = (states[i], states[j])
+        self.rewards = tuple(reduction.model.rewards)
+        self._moments, self._given = {}, frozenset(reduction.model.parameters)
+
+    def _moment(self, r: int) -> sympy.Expr:
+        return self._mixed_moment(r, {})
+
+    def _mixed_moment(self, r: int, rewards: Mapping[str, int]) -> sympy.Expr:
+        reduction = self._reduction
+        measures = measures_of(reduction.model)
+        orders = measures.orders((TIME, r), *((measures.number(name), order) for name, order in rewards.items()))
+        with reduction.lock:
+            value = reduction.conditional(reduction.rows(orders)[self._i][self._j][orders], self._i, self._j)
+            if not value.involves(INFINITE):
+                return to_sympy(value)
+        if not reduction.is_nonnegative(involved(orders)):
+            raise SmpError("it involves infinite moments of a signed reward; ask the full model")
+        return sympy.oo
+
+    def _transform(self, s: sympy.Expr) -> sympy.Expr:
+        reduction = self._reduction
+        with reduction.lock:
+            return to_sympy(reduction.conditional(reduction.transforms(s)[self._i][self._j][()], self._i, self._j))
+
+    def _requirements(self) -> Iterable[Requirement]:
+        return self._reduction.requirements
+
+    def _moment_requirements(self, r: int) -> Iterable[Requirement]:
+        count = len(measures_of(self._reduction.model).names)
+        jumps = [(m, jump) for m in range(count) for jump in self._reduction.jumps((m,))]
+        return [need for m, jump in jumps for need in jump.requirements(tuple(r * (k == m) for k in range(count)))]
+
+    def _reward_is_nonnegative(self, name: str) -> bool:
+        return self._reduction.is_nonnegative((measures_of(self._reduction.model).number(name),))
+
+    def _names(self, name: str) -> bool:
+        return any(law._names(name) for law in self._reduction.model._laws())
+
+    def _formulas(self) -> Iterator[sympy.Expr]:
+        return iter(self._reduction.model.parameters)
+
+    def _replace(self, values: Mapping[str, sympy.Expr]) -> Law:
+        known = {str(symbol): symbol for symbol in self._given}
+        if all(known.get(name, value) == value and not self._names(name) for name, value in values.items()):
+            return self
+        model = self._reduction.model
+        with at("substituting"):
+            reduced = reduce(model._changed(Substitution(values)), [model.states[i] for i in self._reduction.order])
+        if self._i not in reduced._reduction.changed or self._j not in reduced._graph.destinations[self._i]:
+            raise SmpError(f"{self} changes its shape at these values; substitute in the model instead")
+        return Passage(reduced._reduction, self._i, self._j)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Passage) or self.arguments != other.arguments:
+            return False
+        mine, theirs = self._reduction, other._reduction
+        return mine is theirs or (set(mine.order) == set(theirs.order) and mine.model == theirs.model)
+
+    __hash__ = Law.__hash__
+
+    def __repr__(self) -> str:
+        return f"<passage from {self.arguments[0]!r} to {self.arguments[1]!r}>"
+
+
+def _check_that_each_is_left(graph: Graph, order: Sequence[int]) -> None:
+    excluded = set(order)
+    sources: dict[int, list[int]] = {k: [] for k in order}
+    leaving: list[int] = []
+    for k in order:
+        for j in graph.destinations[k]:
+            (sources[j] if j in excluded else leaving).append(k)
+    while leaving:
+        if (k := leaving.pop()) in excluded:
+            excluded.remove(k)
+            leaving += sources[k]
+    for k in reversed(order):
+        if k in excluded:
+            raise SmpError(
+                f"the state {graph.states[k]!r} cannot be excluded, because from it the process never reaches a state "
+                "that remains; keep one state of each closed class"
+            )

@@ -1,0 +1,65 @@
+"""Moments that are infinite or undefined: after a missed target, or through a law with a heavy tail."""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+import sympy
+
+from smpexact.algebra.ring import Ratio
+from smpexact.analysis.equations import Outcome
+from smpexact.analysis.jumps import INFINITE, Jump, Orders, involved, up_to
+from smpexact.analysis.moments import MomentSolver
+from smpexact.errors import UndefinedError
+
+Extended = Any
+"""A Ratio, or oo or -oo."""
+
+Positive = Callable[[], frozenset[sympy.Expr]]
+"""Gives the formulas that the model requires not to be negative. Called late, since that takes a pass over it."""
+
+
+def after_a_miss(solver: MomentSolver, starts: Collection[int], orders: Orders, positive: Positive) -> sympy.Expr:
+    """A moment when the stop may never come. As in PRISM and Storm, such a path counts as infinite."""
+    for measure in involved(orders):
+        if measure > 1:
+            states = solver.equations.reachable(starts)
+            jumps = {jump for i in states for jump, _ in solver.measures.groups(i, (measure,))}
+            known = positive()
+            if not all(jump.is_nonnegative(known) for jump in jumps):
+                raise UndefinedError(
+                    f"the target may be missed, and the reward {solver.measures.names[measure]!r} is not known to be "
+                    "non-negative, so its total is undefined; use given() to condition on reaching the target"
+                )
+    return sympy.oo
+
+
+def interpreted(
+    value: Ratio, solver: MomentSolver, starts: Collection[int], orders: Orders, outcome: Outcome, positive: Positive
+) -> Extended:
+    """A solved moment in which INFINITE may stand for infinite moments of jumps."""
+    if not solver.has_heavy_tails or not any(orders):
+        return value
+    measures = involved(orders)
+    jumps = list(solver.jumps(starts, measures, outcome))
+    heavy = [jump for jump in jumps if _is_heavy(jump, orders)]
+    if not heavy:
+        return value
+    known = positive()
+    if all(jump.is_nonnegative(known) for jump in jumps):
+        # Nothing can cancel, so the marker survives exactly if it has a positive factor.
+        return sympy.oo if value.involves(INFINITE) else value
+    if len(measures) == 1:
+        # On each path the total is a sum of independent parts, and its tails are those of the heavy ones.
+        order = sum(orders)
+        signs = {1} if order % 2 == 0 else set().union(*(jump.heavy_tails(order, known) for jump in heavy))
+        if signs in ({1}, {-1}):
+            return sympy.oo if signs == {1} else -sympy.oo
+    names = " and ".join(repr(solver.measures.names[measure]) for measure in measures)
+    raise UndefinedError(
+        f"this moment of {names} involves infinite moments that may have opposite signs, so it is undefined "
+        "(oo - oo); ask for a lower order, fix the signs of the parameters, or split gains from losses"
+    )
+
+
+def _is_heavy(jump: Jump, orders: Orders) -> bool:
+    return any(jump.moment(lower).has(INFINITE) for lower in up_to(orders)[1:])

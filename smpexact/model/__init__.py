@@ -1,0 +1,1 @@
+"""Models, laws, rewards and their validation."""

@@ -1,0 +1,171 @@
+"""From a user's list of transitions to a checked graph, in time linear in their number."""
+
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+import sympy
+
+from smpexact import bounds
+from smpexact.algebra.printing import brief
+from smpexact.algebra.signs import is_negative, is_zero
+from smpexact.errors import LimitError, SmpError, placed, shorten
+from smpexact.model.graph import NO_EXITS, Exits, Graph, State, transition_name
+from smpexact.model.laws.base import Law
+from smpexact.model.laws.families import Deterministic, Exponential
+from smpexact.model.reader import Reader
+from smpexact.model.stochastic import add, summing_to_one, warn_of_rounding
+
+ONE_STEP = Deterministic(1)
+_FIELDS = {
+    "smp": ("source", "destination", "probability", "sojourn law"),
+    "dtmc": ("source", "destination", "probability"),
+    "ctmc": ("source", "destination", "rate"),
+}
+
+
+def at_transition(error: SmpError, number: int, place: str | None = None) -> SmpError:
+    """Mark an error with the position of the transition that caused it, which lets a file reader name the line."""
+    error.transition = number
+    return error if place is None else placed(error, place)
+
+
+def listed(edges: Any, fields: Sequence[str], lengths: Sequence[int] = ()) -> list[Sequence[Any]]:
+    """Check the shape of a list of transitions."""
+    shape = f"({', '.join(fields)})"
+    if isinstance(edges, str | Mapping) or not isinstance(edges, Iterable):
+        raise SmpError(f"the transitions must be a list of {shape}, not {shorten(repr(edges), 60)}")
+    edges = list(edges)
+    lengths = lengths or (len(fields),)
+    for number, edge in enumerate(edges):
+        if not isinstance(edge, tuple | list) or len(edge) not in lengths:
+            hint = "; for a Markov chain use the kind dtmc or ctmc" if "sojourn law" in fields else ""
+            raise at_transition(
+                SmpError(f"transition {number + 1}, {shorten(repr(edge))}, is not {shape}{hint}"), number
+            )
+    return edges  # type: ignore[no-any-return]
+
+
+def number_states(edges: Sequence[Sequence[Any]], declared: Iterable[State] | None) -> dict[State, int]:
+    """Declared states keep their order. Otherwise integers are sorted, and other names come as they first appear."""
+    if isinstance(declared, str) or not isinstance(declared, Iterable | None):
+        raise SmpError(f"states must be a list, not {shorten(repr(declared), 60)}")
+    states = list(declared.tolist() if hasattr(declared, "tolist") else declared or ())  # type: ignore[union-attr]
+    try:
+        index = {state: k for k, state in enumerate(states)}
+        used = dict.fromkeys(state for edge in edges for state in edge[:2])
+    except TypeError as error:
+        raise SmpError(f"a state must be hashable, such as a string, an integer or a tuple ({error})") from None
+    if len(index) < len(states):
+        twice = next(state for k, state in enumerate(states) if index[state] != k)
+        raise SmpError(f"the state {twice!r} is listed twice; give each state its own name")
+    if declared is None:
+        integers = all(type(state) is int or isinstance(state, numbers.Integral) for state in used)
+        index = {state: k for k, state in enumerate(sorted(used) if integers else used)}
+    elif not used.keys() <= index.keys():
+        graph = Graph(tuple(states), index, (), ())
+        for number, edge in enumerate(edges):
+            try:
+                graph.position(edge[0]), graph.position(edge[1])
+            except SmpError as error:
+                raise at_transition(error, number, transition_name(*edge[:2])) from None
+    if not index:
+        raise SmpError("a model needs at least one state; add a transition")
+    if any(isinstance(state, float) and state != state for state in index):
+        raise SmpError("a state is NaN, as from an empty cell; name it")
+    if len(index) > (limit := bounds.current().states):
+        raise LimitError(f"the model has more than {limit:,} states; reduce it, or {bounds.how_to_raise('states')}")
+    return index
+
+
+def build(kind: str, edges: Any, states: Iterable[State] | None, normalize: bool, others: Iterable[Any] = ()) -> Graph:
+    """Check transitions of the kind smp, dtmc or ctmc. Text also takes the symbols found in `others`."""
+    edges = listed(edges, _FIELDS[kind])
+    index = number_states(edges, states)
+    reader = Reader(chain(others, (edge[2] for edge in edges), (edge[3] for edge in edges if kind == "smp")))
+    rows: list[list[tuple[int, sympy.Expr, Law, int]]] = [[] for _ in index]
+    impossible = set()
+    possible: dict[int, bool] = {}  # By identity, since the reader keeps every value and shares equal ones.
+    law: Law = ONE_STEP
+    for number, edge in enumerate(edges):
+        try:
+            weight = reader.value(edge[2])
+            if id(weight) not in possible:
+                possible[id(weight)] = _is_possible(weight, _FIELDS[kind][2])
+            if not possible[id(weight)]:
+                impossible.add((index[edge[0]], index[edge[1]]))
+                continue
+            if kind == "smp" and id(law := reader.law(edge[3])) not in possible:
+                for requirement in law._sojourn_requirements():
+                    requirement.check()
+                possible[id(law)] = True
+        except SmpError as error:
+            raise at_transition(error, number, transition_name(*edge[:2])) from None
+        rows[index[edge[0]]].append((index[edge[1]], weight, law, number))
+    reader.check_names()
+    names = tuple(index)
+    if kind != "ctmc" and (empty := [i for i, _ in sorted(impossible) if not rows[i]]) and not normalize:
+        raise SmpError(
+            f"the probabilities out of state {names[empty[0]]!r} sum to 0, not 1; "
+            "correct them, or remove them to make the state absorbing"
+        )
+    destinations, exits = _rows(kind, names, rows, normalize)
+    return Graph(names, index, destinations, exits, frozenset(impossible))
+
+
+def _is_possible(weight: sympy.Expr, what: str) -> bool:
+    if weight.is_Rational and weight.p >= 0:
+        return bool(weight.p)
+    if is_zero(weight):
+        return False
+    if is_negative(weight):
+        raise SmpError(f"the {what} {brief(weight)} is negative; it must be 0 or more")
+    return True
+
+
+def _rows(
+    kind: str, names: Sequence[State], rows: list[list[tuple[int, sympy.Expr, Law, int]]], normalize: bool
+) -> tuple[list[tuple[int, ...]], list[Exits]]:
+    destinations: list[tuple[int, ...]] = []
+    exits = []
+    shared: dict[tuple[int, ...], Exits] = {(): NO_EXITS}
+    clocks: dict[sympy.Expr, Exponential] = {}
+    repaired = []
+    for name, row in zip(names, rows, strict=True):
+        targets, weights, laws, numbers = zip(*row, strict=True) if row else ((), (), (), ())
+        key = (*map(id, weights), *map(id, laws))
+        if key not in shared:
+            try:
+                _check_signs_agree(weights, name)
+                if kind == "ctmc":
+                    total = add(weights)
+                    if total not in clocks:
+                        clocks[total] = Exponential(total)
+                    shared[key] = Exits(weights, clocks[total].rate, (clocks[total],) * len(weights))
+                else:
+                    what = f"the probabilities out of state {shorten(repr(name), 60)}"
+                    cure = "correct them, or rescale them with the option normalize"
+                    checked, rounded = summing_to_one(weights, what, cure, normalize)
+                    repaired += [what] * rounded
+                    shared[key] = Exits(tuple(checked), sympy.S.One, laws)
+            except SmpError as error:
+                raise at_transition(error, numbers[0]) from None
+        destinations.append(targets)
+        exits.append(shared[key])
+    if repaired:
+        warn_of_rounding(repaired[0] + (" and others" if len(repaired) > 1 else ""))
+    return destinations, exits
+
+
+def _check_signs_agree(weights: Sequence[sympy.Expr], state: State) -> None:
+    """p and -p are each positive for some p, but never both."""
+    signs: dict[sympy.Expr, sympy.Expr] = {}
+    for weight in weights:
+        if not weight.is_Rational:
+            coefficient, rest = weight.as_coeff_Mul()
+            other = signs.setdefault(rest, weight)
+            if other is not weight and other.as_coeff_Mul()[0] * coefficient < 0:
+                raise SmpError(
+                    f"state {state!r} has the weights {brief(other)} and {brief(weight)}, so one is negative"
+                )

@@ -1,0 +1,81 @@
+"""The checked transitions of a model, on states numbered from 0."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from smpexact.algebra.tidy import tidy
+from smpexact.errors import SmpError, shorten, suggestion
+from smpexact.model.laws.base import Law
+from smpexact.model.requirements import Requirement
+
+State = Hashable
+
+
+@dataclass(frozen=True, eq=False)
+class Exits:
+    """The jumps out of a state, without their destinations. States that look alike share one object.
+
+    Jump k has probability weights[k] / total. The weights are rates in a continuous-time chain, which keeps them
+    polynomial, and probabilities otherwise. None is identically zero.
+    """
+
+    weights: tuple[sympy.Expr, ...]
+    total: sympy.Expr
+    laws: tuple[Law, ...]
+
+    @cached_property
+    def probabilities(self) -> tuple[sympy.Expr, ...]:
+        """The probability of each jump."""
+        return self.weights if self.total == 1 else tuple(tidy(weight / self.total) for weight in self.weights)
+
+    def requirements(self) -> list[Requirement]:
+        """What makes each jump possible and its law that of a time."""
+        needs = [Requirement("a weight", weight, strict=True) for weight in self.weights if not weight.is_Rational]
+        for law in dict.fromkeys(self.laws):
+            needs += [*law._requirements(), *law._sojourn_requirements()]
+        # A total rate is positive because its terms are.
+        return [need for need in needs if need.value is not self.total or self.total in self.weights]
+
+
+NO_EXITS = Exits((), sympy.S.One, ())
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """State i jumps to destinations[i][k] as exits[i] says. `impossible` holds pairs declared with probability 0."""
+
+    states: tuple[State, ...]
+    index: Mapping[State, int]
+    destinations: Sequence[tuple[int, ...]]
+    exits: Sequence[Exits]
+    impossible: frozenset[tuple[int, int]] = field(default_factory=frozenset)
+
+    def has(self, state: Any) -> bool:
+        """Whether this is a state."""
+        try:
+            return state in self.index
+        except TypeError:
+            return False
+
+    def position(self, state: Any) -> int:
+        """The number of a state, or an error that suggests the nearest."""
+        if not self.has(state):
+            raise SmpError(f"there is no state {shorten(repr(state), 80)}; {suggestion(state, self.states)}")
+        return self.index[state]
+
+    def distinct_exits(self, states: Iterable[int] | None = None) -> list[Exits]:
+        """Each shared object once."""
+        return list(dict.fromkeys(self.exits if states is None else map(self.exits.__getitem__, states)))
+
+    def name(self, i: int, j: int) -> str:
+        """A transition, for a message."""
+        return transition_name(self.states[i], self.states[j])
+
+
+def transition_name(source: Any, destination: Any) -> str:
+    """A transition, for a message."""
+    return f"transition {shorten(repr(source), 60)} -> {shorten(repr(destination), 60)}"

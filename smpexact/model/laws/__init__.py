@@ -1,0 +1,1 @@
+"""Distributions of sojourn times and rewards, known by their exact moments."""

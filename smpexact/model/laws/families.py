@@ -1,0 +1,259 @@
+"""The named families of distributions."""
+
+import math
+from collections.abc import Iterable
+
+import sympy
+from sympy.functions.combinatorial.numbers import stirling
+
+from smpexact.algebra.parse import call
+from smpexact.algebra.printing import brief
+from smpexact.algebra.signs import is_nonnegative, is_zero
+from smpexact.algebra.tidy import tidy
+from smpexact.algebra.values import Value
+from smpexact.errors import SmpError
+from smpexact.model.laws.base import Law
+from smpexact.model.requirements import Requirement
+
+
+def _positive(**values: sympy.Expr) -> list[Requirement]:
+    return [Requirement(f"the {name}", value, strict=True) for name, value in values.items()]
+
+
+class Deterministic(Law):
+    """Always `value`. A sojourn of 0 is allowed.
+
+    >>> Deterministic("tau").moment(3)
+    tau**3
+    """
+
+    def __init__(self, value: Value) -> None:
+        (self.value,) = self._read(value=value)
+
+    def _moment(self, r: int) -> sympy.Expr:
+        return self.value**r
+
+    def _transform(self, s: sympy.Expr) -> sympy.Expr:
+        return sympy.exp(-s * self.value)
+
+    def _sojourn_requirements(self) -> Iterable[Requirement]:
+        return [Requirement("the time", self.value)]
+
+
+class Exponential(Law):
+    """Exponential with this rate, so with mean 1/rate.
+
+    >>> Exponential("lambda").moment(2)
+    2/lambda**2
+    """
+
+    def __init__(self, rate: Value) -> None:
+        (self.rate,) = self._read(rate=rate)
+        self._validate()
+
+    def _moment(self, r: int) -> sympy.Expr:
+        return math.factorial(r) / self.rate**r
+
+    def _transform(self, s: sympy.Expr) -> sympy.Expr:
+        return self.rate / (self.rate + s)
+
+    def _requirements(self) -> Iterable[Requirement]:
+        return _positive(rate=self.rate)
+
+
+class Gamma(Law):
+    """Gamma with mean shape/rate.
+
+    >>> Gamma("1/2", 3).moment(2)
+    1/12
+    """
+
+    def __init__(self, shape: Value, rate: Value) -> None:
+        self.shape, self.rate = self._read(shape=shape, rate=rate)
+        self._validate()
+
+    def _moment(self, r: int) -> sympy.Expr:
+        return sympy.Mul(*(self.shape + k for k in range(r)), self.rate**-r)
+
+    def _transform(self, s: sympy.Expr) -> sympy.Expr:
+        return (self.rate / (self.rate + s)) ** self.shape
+
+    def _requirements(self) -> Iterable[Requirement]:
+        return _positive(shape=self.shape, rate=self.rate)
+
+
+class Erlang(Gamma):
+    """The sum of `k` exponential phases, each with this rate.
+
+    >>> Erlang(3, "mu").moment(1)
+    3/mu
+    """
+
+    def __init__(self, k: Value, rate: Value) -> None:
+        self.k, self.rate = self._read(k=k, rate=rate)
+        self.shape = self.k
+        if self.k.is_number and not self.k.is_Integer:
+            raise SmpError(f"Erlang: k is {brief(self.k)}; give a whole number of phases, or use Gamma")
+        self._validate()
+
+
+class Uniform(Law):
+    """Uniform on the interval from `low` to `high`.
+
+    >>> Uniform(0, "b").moment(2)
+    b**2/3
+    """
+
+    def __init__(self, low: Value, high: Value) -> None:
+        self.low, self.high = self._read(low=low, high=high)
+        self._validate()
+
+    def _moment(self, r: int) -> sympy.Expr:
+        return tidy(sympy.Add(*(self.low**k * self.high ** (r - k) for k in range(r + 1))) / (r + 1))
+
+    def _transform(self, s: sympy.Expr) -> sympy.Expr:
+        if is_zero(self.high - self.low):
+            return sympy.exp(-s * self.low)
+        return (sympy.exp(-s * self.low) - sympy.exp(-s * self.high)) / (s * (self.high - self.low))
+
+    def _requirements(self) -> Iterable[Requirement]:
+        return [Requirement("the upper end", self.high, bound=self.low)]
+
+    def _sojourn_requirements(self) -> Iterable[Requirement]:
+        return [Requirement("the lower end", self.low)]
+
+
+class Weibull(Law):
+    """Weibull with survival function exp(-(t/scale)^shape).
+
+    >>> Weibull("k", "eta").moment(1)
+    eta*gamma(1 + 1/k)
+    """
+
+    def __init__(self, shape: Value, scale: Value) -> None:
+        self.shape, self.scale = self._read(shape=shape, scale=scale)
+        self._validate()
+
+    def _moment(self, r: int) -> sympy.Expr:
+        return self.scale**r * call("gamma", [1 + r / self.shape])
+
+    def _transform(self, s: sympy.Expr) -> sympy.Expr:
+        return 1 / (1 + s * self.scale) if self.shape == 1 else super()._transform(s)
+
+    def _requirements(self) -> Iterable[Requirement]:
+        return _positive(shape=self.shape, scale=self.scale)
+
+
+class LogNormal(Law):
+    """exp(X) for a normal X with mean `mu` and standard deviation `sigma`.
+
+    >>> LogNormal(0, 1).moment(2)
+    exp(2)
+    """
+
+    def __init__(self, mu: Value, sigma: Value) -> None:
+        self.mu, self.sigma = self._read(mu=mu, sigma=sigma)
+        self._validate()
+
+    def _moment(self, r: int) -> sympy.Expr:
+        return sympy.exp(r * self.mu + r**2 * self.sigma**2 / 2)
+
+    def _requirements(self) -> Iterable[Requirement]:
+        return [Requirement("sigma", self.sigma)]
+
+
+class Normal(Law):
+    """Normal with this mean and standard deviation. It can be negative, so it is for rewards only.
+
+    >>> Normal("m", "s").moment(2)
+    m**2 + s**2
+    """
+
+    def __init__(self, mean: Value, std: Value) -> None:
+        self.mean, self.std = self._read(mean=mean, std=std)
+        self._validate()
+
+    def _moment(self, r: int) -> sympy.Expr:
+        terms = (
+            math.comb(r, k) * math.prod(range(1, k, 2)) * self.std**k * self.mean ** (r - k) for k in range(0, r + 1, 2)
+        )
+        return tidy(sympy.Add(*terms))
+
+    def _transform(self, s: sympy.Expr) -> sympy.Expr:
+        return sympy.exp(-s * self.mean + s**2 * self.std**2 / 2)
+
+    def _requirements(self) -> Iterable[Requirement]:
+        return [Requirement("the standard deviation", self.std)]
+
+    def _sojourn_requirements(self) -> Iterable[Requirement]:
+        raise SmpError("a normal variable can be negative, so it cannot be a time; use Gamma, LogNormal or Moments")
+
+    def _is_nonnegative(self, positive: frozenset[sympy.Expr]) -> bool:
+        return self.std == 0 and is_nonnegative(self.mean, positive)
+
+
+class Pareto(Law):
+    """Pareto with survival function (scale/t)^shape from t = scale on. Moments of order `shape` and above are `oo`.
+
+    >>> Pareto(2, 1).moment(1), Pareto(2, 1).moment(2)
+    (2, oo)
+    """
+
+    def __init__(self, shape: Value, scale: Value) -> None:
+        self.shape, self.scale = self._read(shape=shape, scale=scale)
+        self._validate()
+
+    def _moment(self, r: int) -> sympy.Expr:
+        if is_nonnegative(r - self.shape) or is_zero(r - self.shape):
+            return sympy.oo
+        return self.shape * self.scale**r / (self.shape - r)
+
+    def _requirements(self) -> Iterable[Requirement]:
+        return _positive(shape=self.shape, scale=self.scale)
+
+    def _moment_requirements(self, r: int) -> Iterable[Requirement]:
+        finite = [k for k in range(1, r + 1) if self.moment(k) is not sympy.oo]
+        return [Requirement("the shape", self.shape, True, sympy.Integer(k)) for k in finite[-1:]]
+
+
+class Geometric(Law):
+    """The number of trials up to and including the first success: 1, 2, ..., with mean 1/p.
+
+    >>> Geometric("p").moment(2)
+    (2 - p)/p**2
+    """
+
+    def __init__(self, p: Value) -> None:
+        (self.p,) = self._read(p=p)
+        self._validate()
+
+    def _moment(self, r: int) -> sympy.Expr:
+        terms = ((-1) ** (r - k) * math.factorial(k) * stirling(r, k) / self.p**k for k in range(1, r + 1))
+        return tidy(sympy.Add(*terms))
+
+    def _transform(self, s: sympy.Expr) -> sympy.Expr:
+        return self.p * sympy.exp(-s) / (1 - (1 - self.p) * sympy.exp(-s))
+
+    def _requirements(self) -> Iterable[Requirement]:
+        return [Requirement("p", self.p, strict=True), Requirement("1 - p", 1 - self.p)]
+
+
+class Poisson(Law):
+    """Poisson on 0, 1, ... with this mean.
+
+    >>> Poisson("a").moment(2)
+    a*(a + 1)
+    """
+
+    def __init__(self, mean: Value) -> None:
+        (self.mean,) = self._read(mean=mean)
+        self._validate()
+
+    def _moment(self, r: int) -> sympy.Expr:
+        return tidy(sympy.Add(*(stirling(r, k) * self.mean**k for k in range(1, r + 1))))
+
+    def _transform(self, s: sympy.Expr) -> sympy.Expr:
+        return sympy.exp(self.mean * (sympy.exp(-s) - 1))
+
+    def _requirements(self) -> Iterable[Requirement]:
+        return [Requirement("the mean", self.mean)]

@@ -1,0 +1,98 @@
+"""The time to absorption of a small continuous-time chain, as a law."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import sympy
+
+from smpexact.algebra.ring import Ratio, Ring
+from smpexact.algebra.signs import is_zero
+from smpexact.algebra.tidy import to_sympy
+from smpexact.errors import SmpError
+from smpexact.model.laws.base import Law
+from smpexact.model.requirements import Requirement
+from smpexact.model.stochastic import probabilities
+
+
+class PhaseType(Law):
+    """Phase-type, from the initial probabilities of the phases and the generator T among them.
+
+    A row of T sums to minus the rate of finishing from that phase.
+
+    >>> PhaseType([1, 0], [["-a", "a"], [0, "-b"]]).moment(1)
+    (a + b)/(a*b)
+    """
+
+    _nested = ("initial", "generator")
+
+    def __init__(self, initial: Any, generator: Any) -> None:
+        starts, rows = _plain(initial), _plain(generator)
+        if isinstance(starts, list) and starts and all(isinstance(row, list) for row in starts):
+            starts = [value for row in starts for value in row]
+        count = len(starts) if isinstance(starts, list) else 0
+        square = isinstance(rows, list) and len(rows) == count > 0
+        if not square or not all(_is_vector(row, count) for row in (starts, *rows)):
+            raise SmpError("PhaseType takes a list of n initial probabilities and an n by n matrix; check their sizes")
+        starts, self.generator = self._read(initial=starts, generator=rows)
+        self.initial = tuple(probabilities(starts, "the initial probabilities of PhaseType"))
+        self.finishing = tuple(-sympy.Add(*row) for row in self.generator)
+        self._validate()
+        self._check_that_it_ends()
+
+    def _check_that_it_ends(self) -> None:
+        ending = [i for i, rate in enumerate(self.finishing) if not is_zero(rate)]
+        for j in ending:
+            ending += [i for i, row in enumerate(self.generator) if i not in ending and not is_zero(row[j])]
+        if stuck := set(range(len(self.generator))) - set(ending):
+            raise SmpError(
+                f"PhaseType: phase {min(stuck) + 1} never finishes; give the generator without its end state"
+            )
+
+    def _requirements(self) -> Iterable[Requirement]:
+        needs = [Requirement("an initial probability", value) for value in self.initial]
+        for i, row in enumerate(self.generator):
+            needs += [Requirement(f"the rate from phase {i + 1} to {j + 1}", x) for j, x in enumerate(row) if j != i]
+            needs.append(Requirement(f"the rate of finishing from phase {i + 1}", self.finishing[i]))
+            needs.append(Requirement(f"the rate of leaving phase {i + 1}", -row[i], strict=True))
+        return needs
+
+    def _moment(self, r: int) -> sympy.Expr:
+        return self._resolvent(sympy.S.Zero, [sympy.Integer(math.factorial(r))] * len(self.initial), r)
+
+    def _transform(self, s: sympy.Expr) -> sympy.Expr:
+        return self._resolvent(s, self.finishing, 1)
+
+    def _resolvent(self, s: sympy.Expr, vector: Sequence[sympy.Expr], power: int) -> sympy.Expr:
+        """initial * (s - T)^-power * vector. Every phase finishes, so no pivot is zero."""
+        ring, count = Ring(), len(vector)
+        ring.include([s, *self._formulas()])
+        rows = [[ring.convert(s * int(i == j) - x) for j, x in enumerate(row)] for i, row in enumerate(self.generator)]
+        for k in range(count):
+            for row in rows[k + 1 :]:
+                if row[k]:
+                    row[k] = (row[k] / rows[k][k]).reduced()
+                    for j in range(k + 1, count):
+                        row[j] = (row[j] - row[k] * rows[k][j]).reduced()
+        x = [ring.convert(value) for value in vector]
+
+        def less(i: int, others: range) -> Ratio:
+            return x[i] - ring.sum([rows[i][j] * x[j] for j in others if rows[i][j]])
+
+        for _ in range(power):
+            for i in range(count):
+                x[i] = less(i, range(i))
+            for i in reversed(range(count)):
+                x[i] = (less(i, range(i + 1, count)) / rows[i][i]).reduced()
+        return to_sympy(ring.sum([ring.convert(p) * value for p, value in zip(self.initial, x, strict=True)]))
+
+
+def _plain(value: Any) -> Any:
+    """Arrays, sympy matrices and tuples as nested lists."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _is_vector(value: Any, count: int) -> bool:
+    return isinstance(value, list) and len(value) == count and not any(isinstance(x, list | Law) for x in value)

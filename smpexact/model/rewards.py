@@ -1,0 +1,115 @@
+"""Named rewards, and what one jump earns."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+import sympy
+
+from smpexact.errors import SmpError, at, placed, shorten
+from smpexact.model.graph import Graph, State
+from smpexact.model.laws.base import Law
+from smpexact.model.reader import Reader
+
+Amount = Any
+"""A formula, or a Law for a random amount."""
+
+
+@dataclass(frozen=True)
+class Reward:
+    """What `with_reward` was given, by state and by transition, without the zeros.
+
+    A key (i, j) covers every transition from i to j; (i, j, k) is the k-th of parallel ones, from 0. They add up.
+    """
+
+    per_time: Mapping[State, sympy.Expr]
+    per_visit: Mapping[State, Amount]
+    per_transition: Mapping[tuple[Any, ...], Amount]
+
+    def __post_init__(self) -> None:
+        for name in ("per_time", "per_visit", "per_transition"):
+            object.__setattr__(self, name, MappingProxyType(dict(getattr(self, name))))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Reward, (dict(self.per_time), dict(self.per_visit), dict(self.per_transition))
+
+    def amounts(self) -> Iterable[Amount]:
+        """Everything in it."""
+        return (*self.per_time.values(), *self.per_visit.values(), *self.per_transition.values())
+
+
+def read_reward(
+    graph: Graph, known: Iterable[sympy.Symbol], per_time: Any, per_visit: Any, per_transition: Any
+) -> tuple[Reward, Reader]:
+    """Check the arguments of `with_reward`."""
+    with at("per_time"):
+        rates = _by_state(graph, per_time)
+    with at("per_visit"):
+        visits = _by_state(graph, per_visit)
+    with at("per_transition"):
+        jumps = _by_transition(graph, per_transition)
+    reader = Reader([*rates.values(), *visits.values(), *jumps.values()], known)
+    reward = Reward(
+        _converted(rates, reader.value, "per_time"),
+        _converted(visits, reader.law_or_value, "per_visit"),
+        _converted(jumps, reader.law_or_value, "per_transition"),
+    )
+    reader.check_names()
+    for key in reward.per_transition:
+        i, j = graph.index[key[0]], graph.index[key[1]]
+        count = graph.destinations[i].count(j)
+        if not count and (i, j) not in graph.impossible:
+            raise SmpError(f"per_transition: there is no {graph.name(i, j)}; check its direction")
+        if len(key) == 3 and key[2] not in range(count):
+            raise SmpError(f"per_transition: {key!r} is not among the {count} parallel ones, numbered from 0")
+    return reward, reader
+
+
+def _by_state(graph: Graph, given: Any) -> dict[State, Any]:
+    if given is None:
+        return {}
+    if isinstance(given, Mapping) or hasattr(given, "to_dict"):  # A pandas Series is matched by name.
+        return {graph.states[graph.position(state)]: value for state, value in given.items()}
+    if _is_function(given):
+        return {state: given(state) for state in graph.states}
+    if isinstance(given, Sequence | sympy.MatrixBase) or getattr(given, "ndim", 0) > 0:
+        if isinstance(given, str):
+            return dict.fromkeys(graph.states, given)
+        if len(given) != len(graph.states):
+            raise SmpError(f"there are {len(given)} values for {len(graph.states)} states; give one each, or a dict")
+        return dict(zip(graph.states, given, strict=True))
+    return dict.fromkeys(graph.states, given)
+
+
+def _by_transition(graph: Graph, given: Any) -> dict[tuple[Any, ...], Any]:
+    if given is None:
+        return {}
+    states = graph.states
+    if not isinstance(given, Mapping):
+        pairs = [(states[i], states[j]) for i, row in enumerate(graph.destinations) for j in dict.fromkeys(row)]
+        return {pair: given(*pair) for pair in pairs} if _is_function(given) else dict.fromkeys(pairs, given)
+    result = {}
+    for key, value in given.items():
+        if not isinstance(key, tuple) or len(key) not in (2, 3):
+            raise SmpError(f"the key {shorten(repr(key), 60)} is not a (source, destination) pair")
+        result[(states[graph.position(key[0])], states[graph.position(key[1])], *key[2:])] = value
+    return result
+
+
+def _is_function(given: Any) -> bool:
+    return callable(given) and not isinstance(given, sympy.Basic | type)
+
+
+def _converted(given: Mapping[Any, Any], read: Callable[[Any], Amount], what: str) -> dict[Any, Amount]:
+    result = {}
+    for key, value in given.items():
+        try:
+            amount = read(value)
+            if isinstance(amount, Law) and amount.rewards:
+                raise SmpError("a joint law belongs on a transition, in place of its sojourn law")
+        except SmpError as error:
+            raise placed(error, f"{what} of {shorten(repr(key), 80)}") from None
+        if amount is not sympy.S.Zero:
+            result[key] = amount
+    return result

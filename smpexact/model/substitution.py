@@ -1,0 +1,62 @@
+"""The parts of a model with values in place of parameters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy
+
+from smpexact.algebra.signs import is_zero
+from smpexact.algebra.values import exact, replace_names
+from smpexact.errors import SmpError, placed
+from smpexact.model.graph import Graph
+from smpexact.model.laws.base import Law
+from smpexact.model.rewards import Amount, Reward
+
+
+class Substitution:
+    """Substitutes by name, once for each distinct formula or law."""
+
+    def __init__(self, values: Mapping[str, sympy.Expr]) -> None:
+        self.values = values
+        self._done: dict[Any, Any] = {}
+
+    def __call__(self, amount: Amount) -> Amount:
+        if amount not in self._done:
+            if isinstance(amount, Law):
+                self._done[amount] = amount._replace(self.values)
+            else:
+                result = replace_names(amount, self.values)
+                if result.has(sympy.nan, sympy.zoo):
+                    raise SmpError(f"{amount} is undefined at these values; choose others")
+                self._done[amount] = exact(result)
+        return self._done[amount]
+
+    def edges(self, graph: Graph, with_laws: bool) -> list[tuple[Any, ...]]:
+        """The transitions. The law of one that becomes impossible is left alone, since it may be undefined there."""
+        states = graph.states
+        edges: list[tuple[Any, ...]] = []
+        for i, (row, exits) in enumerate(zip(graph.destinations, graph.exits, strict=True)):
+            for j, weight, law in zip(row, exits.weights, exits.laws, strict=True):
+                try:
+                    weight = self(weight)
+                    rest = (law if is_zero(weight) else self(law),) if with_laws else ()
+                except SmpError as error:
+                    raise placed(error, graph.name(i, j)) from None
+                edges.append((states[i], states[j], weight, *rest))
+        return edges
+
+    def reward(self, reward: Reward, graph: Graph, by_weight: bool = True) -> Reward:
+        """A reward of the model that has this graph. Parallel transitions are numbered anew as some vanish."""
+        jumps: dict[Any, Amount] = {}
+        for key, amount in reward.per_transition.items():
+            i, j = graph.index[key[0]], graph.index[key[1]]
+            parallel = [w for k, w in zip(graph.destinations[i], graph.exits[i].weights, strict=True) if k == j]
+            kept = [not (by_weight and is_zero(self(weight))) for weight in parallel]
+            if len(key) == 2 and any(kept):
+                jumps[key] = amount
+            elif len(key) == 3 and kept[key[2]]:
+                jumps[(*key[:2], sum(kept[: key[2]]))] = amount
+        tables: tuple[Mapping[Any, Amount], ...] = (reward.per_time, reward.per_visit, jumps)
+        return Reward(
+            *({k: new for k, old in table.items() if (new := self(old)) is not sympy.S.Zero} for table in tables)
+        )
