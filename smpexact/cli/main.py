@@ -1,0 +1,76 @@
+"""The `smpexact` command. Each subcommand is a module with `add_arguments(parser)` and `run(arguments) -> int`.
+
+Only the chosen one is imported, and it imports sympy only inside `run`, so that help and usage errors are instant.
+"""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+import smpexact
+from smpexact.bounds import limits
+from smpexact.errors import SmpError, SmpWarning
+
+COMMANDS = {
+    "solve": "the hitting probability, moments and variance",
+}
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Run a command. The exit status is 0 for success, 1 for a claim that is not upheld, and 2 for bad input."""
+    words = list(sys.argv[1:] if words is None else words)
+    parser = _parser(words[0] if words else None)
+    arguments = parser.parse_args(words)
+    if arguments.command is None:
+        parser.print_help()
+        return 2
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings(), limits(**dict(arguments.limit)):
+            warnings.simplefilter("default", SmpWarning)
+            warnings.showwarning = lambda message, *_, **__: print(f"smpexact: warning: {message}", file=sys.stderr)
+            status: int = arguments.run(arguments)
+            sys.stdout.flush()
+            return status
+    except SmpError as error:
+        print(f"smpexact: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("smpexact: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # As in `smpexact ... | head`; Python would fail again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="smpexact", description="Exact hitting times and rewards of semi-Markov processes and Markov chains."
+    )
+    parser.add_argument("--version", action="version", version=f"smpexact {smpexact.__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        # No abbreviations: a flag added later would break a script that relied on one.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            module = import_module(f"smpexact.cli.{name}")
+            module.add_arguments(command)
+            command.add_argument(
+                "--limit", action="append", default=[], type=_limit, metavar="NAME=N", help="change a limit on size"
+            )
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _limit(text: str) -> tuple[str, int]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), int(value.replace(",", ""))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like terms=5000000") from None

@@ -1,0 +1,26 @@
+"""Results as lines of text."""
+
+from collections.abc import Iterable, Sequence
+
+import sympy
+
+from smpexact.algebra.printing import to_decimal, to_text
+
+
+def with_decimal(value: sympy.Expr) -> str:
+    """An exact value, with a decimal beside it if it is a number."""
+    decimal = to_decimal(value)
+    return to_text(value) if decimal is None else f"{to_text(value)}  ({decimal})"
+
+
+def print_rows(rows: Sequence[tuple[str, str]]) -> None:
+    """Names and values in two columns."""
+    width = max((len(name) for name, _ in rows), default=0)
+    for name, text in rows:
+        print(f"{name:<{width}}  {text}")
+
+
+def condition_rows(conditions: Iterable[sympy.Rel]) -> list[tuple[str, str]]:
+    """The row that lists conditions, if there are any."""
+    text = ", ".join(map(to_text, conditions))
+    return [("valid for", text)] if text else []

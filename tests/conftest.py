@@ -1,0 +1,8 @@
+from hypothesis import HealthCheck, settings
+
+# Seeded, so that a failure repeats; `--hypothesis-profile thorough` searches further.
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile("thorough", settings.get_profile("seeded"), derandomize=False, max_examples=600)
+settings.load_profile("seeded")

@@ -1,0 +1,74 @@
+"""The parser, and the way from FLINT back to sympy."""
+
+import pytest
+import sympy
+from flint import fmpz_mpoly_ctx
+from hypothesis import given
+from hypothesis import strategies as st
+
+import smpexact as sx
+from smpexact.algebra.printing import to_decimal, to_text
+from smpexact.algebra.terms import polynomial_expression
+from smpexact.algebra.tidy import tidy
+from smpexact.algebra.values import exact
+
+a, b, p = sympy.symbols("a b p")
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("-a^2", -(a**2)),
+        ("2^3^2", 512),
+        ("a^-1*b", b / a),
+        ("a/b/p", a / (b * p)),
+        ("a - b - -p", a - b + p),
+        ("1 − p²", 1 - p**2),
+        ("25% * 1E-3", sympy.Rational(1, 4000)),
+        (" sqrt(4) * exp(-a) ", 2 * sympy.exp(-a)),
+        ("gamma(1 + 1/a) * gamma", sympy.gamma(1 + 1 / a) * sympy.Symbol("gamma")),
+    ],
+)
+def test_parsing(text, meant):
+    assert exact(text) == meant
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["", "2 a", "a +", "(a", "a)", "1,5", "1/0", "0^-1", "a.b", "[1]", "__import__('os').getcwd()", "a; b", "5%2"],
+)
+def test_what_is_no_formula_is_refused(text):
+    with pytest.raises(sx.SmpError):
+        exact(text)
+
+
+@pytest.mark.parametrize(
+    ("given", "printed"),
+    [
+        (1 / p + 1 / p**2 + 1 / p**3, "(p**2 + p + 1)/p**3"),
+        ((p - 1) / (p**2 - 2 * p + 1) / -a, "1/(a*(1 - p))"),
+        (1 / ((1 - p) * (1 + p + p**2)), "1/(1 - p**3)"),
+        (sympy.expand((a + b) ** 3 * (2**40 * a + 1)) / p, "(a + b)**3*(1099511627776*a + 1)/p"),
+        ((a - 1) / (sympy.sqrt(a) - 1), "sqrt(a) + 1"),
+        ((2 + sympy.sqrt(2)) / (1 + sympy.sqrt(2)), "sqrt(2)"),
+        ((sympy.exp(2 * a) - 1) / (sympy.exp(a) + 1), "exp(a) - 1"),
+    ],
+)
+def test_readable_forms(given, printed):
+    assert str(tidy(given)) == printed
+
+
+GENERATORS = [p, sympy.Function("g")(a), sympy.Symbol("b", positive=True), sympy.gamma(1 / a), a, sympy.Symbol("a10")]
+
+
+@given(st.dictionaries(st.tuples(*[st.sampled_from([0, 0, 0, 1, 2, 11])] * 6), st.integers(-3, 3), max_size=25))
+def test_sums_built_directly_are_sympys_own(terms):
+    polynomial = fmpz_mpoly_ctx.get(("x", 6), "lex").from_dict(terms)
+    expected = sympy.Add(*(c * sympy.Mul(*map(pow, GENERATORS, exponents)) for exponents, c in terms.items()))
+    assert polynomial_expression(polynomial, GENERATORS) == expected
+
+
+def test_numbers_of_any_length_print():
+    huge = sympy.Rational(10**5000 + 1, 3)
+    assert exact(to_text(huge * p + 1)) == huge * p + 1
+    assert to_decimal(huge) == "3.33333333333e+4999"
