@@ -38,7 +38,7 @@ class Exits:
         for law in dict.fromkeys(self.laws):
             needs += [*law._requirements(), *law._sojourn_requirements()]
         # A total rate is positive because its terms are.
-        return [need for need in needs if need.value is not self.total or self.total in self.weights]
+        return [need for need in needs if need.value != self.total or self.total in self.weights]
 
 
 NO_EXITS = Exits((), sympy.S.One, ())

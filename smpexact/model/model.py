@@ -15,6 +15,7 @@ from smpexact.model import display, matrices
 from smpexact.model.building import build
 from smpexact.model.graph import Graph, State
 from smpexact.model.laws.base import Law, substitution
+from smpexact.model.race.clocks import Clocks, build_race, clock_edges, substituted_edges
 from smpexact.model.rewards import Reward, read_reward
 from smpexact.model.selection import start_distribution, state_set
 from smpexact.model.substitution import Substitution
@@ -24,6 +25,7 @@ _KINDS = {
     "smp": ("Semi-Markov process", ("from", "to", "probability", "sojourn")),
     "dtmc": ("Discrete-time Markov chain", ("from", "to", "probability")),
     "ctmc": ("Continuous-time Markov chain", ("from", "to", "rate")),
+    "race": ("Race of clocks", ("from", "to", "clock")),
 }
 
 
@@ -57,6 +59,7 @@ class Model:
     _labels: dict[str, frozenset[State]]
     _initial: Any
     _target: frozenset[State] | None
+    _clocks: Clocks  # Only for the kind "race".
     _unobserved: frozenset[int] = frozenset()  # The excluded states of a reduced model.
 
     def __init__(
@@ -84,8 +87,12 @@ class Model:
         target: Any = None,
         normalize: bool = False,
     ) -> Self:
+        others = initial.values() if isinstance(initial, Mapping) else ()
         with collector_paused():
-            graph = build(kind, edges, states, normalize, initial.values() if isinstance(initial, Mapping) else ())
+            if kind == "race":
+                graph, self._clocks = build_race(edges, states, others)
+            else:
+                graph = build(kind, edges, states, normalize, others)
         return self._assemble(kind, graph, {})._annotate(labels, initial, target)
 
     def _assemble(self, kind: str, graph: Graph, rewards: dict[str, Reward]) -> Self:
@@ -132,6 +139,17 @@ class Model:
         a/(a + c)
         """
         return cls._of_kind("ctmc", edges, **options)
+
+    @classmethod
+    def race(cls, edges: Iterable[Any], **options: Any) -> "Model":
+        """From (source, destination, law) clocks: in each state all start afresh, and the first to ring decides.
+
+        Clocks do not keep their age across jumps. A destination may be a dict of probabilities, which branches.
+
+        >>> Model.race([("up", "down", "Exponential(lambda)"), ("up", "renewed", "tau")]).transitions[0][:3]
+        ('up', 'down', 1 - exp(-lambda*tau))
+        """
+        return cls._of_kind("race", edges, **options)
 
     @classmethod
     def from_matrix(cls, P: Any, sojourn: Any = None, states: Iterable[State] | None = None, **options: Any) -> "Model":
@@ -239,6 +257,8 @@ class Model:
         """The symbols, by name. The moments of a Generic law, which never end, are not listed."""
         formulas = [weight for exits in self._graph.distinct_exits() for weight in exits.weights]
         formulas += [x for reward in self._rewards.values() for x in reward.amounts() if not isinstance(x, Law)]
+        if self._kind == "race":
+            formulas += [p for row in self._clocks for clock in row for p in clock.branches]
         formulas += [formula for law in self._laws() for formula in law._formulas()]
         formulas += self._initial.values() if isinstance(self._initial, dict) else ()
         symbols = {symbol for formula in {x for x in formulas if not x.is_Rational} for symbol in formula.free_symbols}
@@ -246,6 +266,7 @@ class Model:
 
     def _laws(self) -> list[Law]:
         laws = [law for exits in self._graph.distinct_exits() for law in exits.laws]
+        laws += [clock.law for row in self._clocks for clock in row] if self._kind == "race" else ()
         laws += [x for reward in self._rewards.values() for x in reward.amounts() if isinstance(x, Law)]
         return list({id(law): law for law in laws}.values())
 
@@ -261,10 +282,13 @@ class Model:
 
     @property
     def edges(self) -> tuple[tuple[Any, ...], ...]:
-        """The transitions as the constructor of this kind takes them: with rates for a ctmc."""
+        """The transitions as the constructor of this kind takes them: with rates for a ctmc, clocks for a race."""
         return tuple(self._edges())
 
     def _edges(self) -> Iterator[tuple[Any, ...]]:
+        if self._kind == "race":
+            yield from clock_edges(self.states, self._clocks)
+            return
         graph, width = self._graph, len(_KINDS[self._kind][1])
         for source, row, exits in zip(graph.states, graph.destinations, graph.exits, strict=True):
             for j, weight, law in zip(row, exits.weights, exits.laws, strict=True):
@@ -307,12 +331,14 @@ class Model:
         model = self._substituted(change, states=self.states, labels=self._labels, initial=initial, target=self._target)
         for name, reward in self.rewards.items():
             with at(f"reward {name!r}"):
-                model._rewards[name] = change.reward(reward, self._graph, self._kind != "race")
+                model._rewards[name] = change.reward(reward, self._graph, model._graph)
         for cached in ("parameters", "rewards"):
             model.__dict__.pop(cached, None)
         return model
 
     def _substituted(self, change: Substitution, **options: Any) -> "Model":
+        if self._kind == "race":
+            return Model.race(substituted_edges(self.states, self._clocks, change), **options)
         return Model._of_kind(self._kind, change.edges(self._graph, self._kind == "smp"), **options)
 
     @cached_property

@@ -45,16 +45,16 @@ class Substitution:
                 edges.append((states[i], states[j], weight, *rest))
         return edges
 
-    def reward(self, reward: Reward, graph: Graph, by_weight: bool = True) -> Reward:
-        """A reward of the model that has this graph. Parallel transitions are numbered anew as some vanish."""
+    def reward(self, reward: Reward, graph: Graph, changed: Graph) -> Reward:
+        """A reward of `graph`, for `changed`. Parallel transitions are numbered anew as some vanish."""
         jumps: dict[Any, Amount] = {}
         for key, amount in reward.per_transition.items():
             i, j = graph.index[key[0]], graph.index[key[1]]
             parallel = [w for k, w in zip(graph.destinations[i], graph.exits[i].weights, strict=True) if k == j]
-            kept = [not (by_weight and is_zero(self(weight))) for weight in parallel]
-            if len(key) == 2 and any(kept):
+            left = changed.destinations[i].count(j)
+            if left and (len(key) == 2 or left == len(parallel)):
                 jumps[key] = amount
-            elif len(key) == 3 and kept[key[2]]:
+            elif left and (kept := [not is_zero(self(weight)) for weight in parallel])[key[2]]:
                 jumps[(*key[:2], sum(kept[: key[2]]))] = amount
         tables: tuple[Mapping[Any, Amount], ...] = (reward.per_time, reward.per_visit, jumps)
         return Reward(

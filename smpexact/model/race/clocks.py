@@ -1,0 +1,158 @@
+"""From a user's list of clocks to a graph."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+import sympy
+
+from smpexact.algebra.signs import is_zero
+from smpexact.algebra.tidy import tidy
+from smpexact.errors import SmpError, shorten
+from smpexact.model.building import at_transition, listed, number_states
+from smpexact.model.graph import NO_EXITS, Exits, Graph, State, transition_name
+from smpexact.model.laws.base import Law
+from smpexact.model.laws.families import Exponential
+from smpexact.model.race.contests import Contest, contest
+from smpexact.model.reader import Reader
+from smpexact.model.requirements import Requirement
+from smpexact.model.stochastic import add, probabilities
+from smpexact.model.substitution import Substitution
+
+
+class Clock(NamedTuple):
+    """When it rings first, the jump goes to one of `destinations`, with the probabilities `branches`."""
+
+    law: Law
+    destinations: tuple[int, ...]
+    branches: tuple[sympy.Expr, ...]
+    can_win: bool = True
+
+
+Clocks = list[tuple[Clock, ...]]
+
+
+class FirstRing(Law):
+    """The time of the first ring, given which clock it was."""
+
+    def __init__(self, race: Contest, winner: int, chance: sympy.Expr) -> None:
+        self._race, self._winner, self._chance = race, winner, chance
+        self.arguments = (race.laws[winner], race.laws[:winner] + race.laws[winner + 1 :])
+        self._moments, self._given = {}, frozenset(self.parameters)
+
+    def _moment(self, r: int) -> sympy.Expr:
+        return tidy(self._race.integral(self._winner, r) / self._chance)
+
+    def _transform(self, s: sympy.Expr) -> sympy.Expr:
+        return tidy(self._race.integral(self._winner, 0, s) / self._chance)
+
+    def _requirements(self) -> Iterable[Requirement]:
+        return self._race.needs
+
+    def _replace(self, values: Mapping[str, sympy.Expr]) -> Law:
+        laws = tuple(law._replace(values) for law in self._race.laws)
+        if laws == self._race.laws:
+            return self
+        race = contest(laws)
+        if is_zero(chance := race.integral(self._winner, 0)):
+            raise SmpError(
+                f"{laws[self._winner]} never rings first at these values; substitute in the race model instead"
+            )
+        return FirstRing(race, self._winner, chance)
+
+    def __repr__(self) -> str:
+        return f"<{self.arguments[0]} before {', '.join(map(str, self.arguments[1]))}>"
+
+
+def build_race(edges: Any, states: Iterable[State] | None, others: Iterable[Any] = ()) -> tuple[Graph, Clocks]:
+    """Check (source, destination or dict of probabilities, law) clocks, and derive the jumps."""
+    edges = listed(edges, ("source", "destination", "law of the clock"))
+    tables = [edge[1] if isinstance(edge[1], Mapping) else None for edge in edges]
+    pairs = [(edge[0], to) for edge, table in zip(edges, tables, strict=True) for to in table or [edge[1]]]
+    try:
+        index = number_states(pairs, states)
+    except SmpError as error:
+        error.transition = None  # It counts pairs, not clocks.
+        raise
+    reader = Reader(
+        chain(others, (edge[2] for edge in edges), (p for table in tables if table for p in table.values()))
+    )
+    rows: list[list[Clock]] = [[] for _ in index]
+    numbers: dict[int, int] = {}
+    impossible = set()
+    for number, ((source, to, given), table) in enumerate(zip(edges, tables, strict=True)):
+        try:
+            law = reader.law(given)
+            for requirement in law._sojourn_requirements():
+                requirement.check()
+            branches = {index[to]: sympy.S.One} if table is None else _branches(table, reader, index)
+        except SmpError as error:
+            raise at_transition(error, number, transition_name(source, to)) from None
+        impossible |= {(index[source], j) for j in branches}
+        branches = {j: p for j, p in branches.items() if not is_zero(p)}
+        rows[index[source]].append(Clock(law, tuple(branches), tuple(branches.values())))
+        numbers.setdefault(index[source], number)
+    reader.check_names()
+    names = tuple(index)
+    solved: dict[Any, tuple[Exits, list[bool]]] = {(): (NO_EXITS, [])}
+    clocks, destinations, exits = [], [], []
+    for i, row in enumerate(rows):
+        key = tuple((clock.law, clock.branches) for clock in row)
+        if key not in solved:
+            try:
+                solved[key] = _exits(row)
+            except SmpError as error:
+                raise at_transition(error, numbers[i], f"state {shorten(repr(names[i]), 60)}") from None
+        exits.append(solved[key][0])
+        clocks.append(tuple(clock._replace(can_win=wins) for clock, wins in zip(row, solved[key][1], strict=True)))
+        destinations.append(tuple(j for clock in clocks[-1] if clock.can_win for j in clock.destinations))
+    return Graph(names, index, destinations, exits, frozenset(impossible)), clocks
+
+
+def clock_edges(states: Sequence[State], clocks: Clocks) -> Iterator[tuple[Any, ...]]:
+    """The clocks as `build_race` takes them."""
+    for source, row in zip(states, clocks, strict=True):
+        for law, destinations, branches, _ in row:
+            table = {states[j]: p for j, p in zip(destinations, branches, strict=True)}
+            yield source, table if len(table) > 1 else states[destinations[0]], law
+
+
+def substituted_edges(states: Sequence[State], clocks: Clocks, change: Substitution) -> list[tuple[Any, ...]]:
+    """The same with values in place. An exponential clock whose rate becomes 0 never rings, so it is dropped."""
+    edges = []
+    for source, to, law in clock_edges(states, clocks):
+        try:
+            if not (isinstance(law, Exponential) and is_zero(change(law.rate))):
+                edges.append(
+                    (source, {j: change(p) for j, p in to.items()} if isinstance(to, dict) else to, change(law))
+                )
+        except SmpError as error:
+            raise at_transition(error, len(edges), transition_name(source, to)) from None
+    return edges
+
+
+def _branches(table: Mapping[State, Any], reader: Reader, index: Mapping[State, int]) -> dict[int, sympy.Expr]:
+    values = probabilities([reader.value(p) for p in table.values()], "the probabilities of its branches")
+    return dict(zip(map(index.__getitem__, table), values, strict=True))
+
+
+def _exits(row: Sequence[Clock]) -> tuple[Exits, list[bool]]:
+    laws, total = [clock.law for clock in row], sympy.S.One
+    rates = [law.rate for law in laws if isinstance(law, Exponential)]
+    if len(rates) == len(row):
+        total = add(rates)
+        weights, laws = rates, [Exponential(total)] * len(row)
+    elif len(row) == 1:
+        weights = [total]
+    else:
+        race = contest(laws)
+        weights = [race.integral(k, 0) for k in range(len(row))]
+        laws = [FirstRing(race, k, chance) for k, chance in enumerate(weights)]
+    wins = [not is_zero(weight) for weight in weights]
+    jumps = [
+        (weight * p, law)
+        for clock, weight, law, won in zip(row, weights, laws, wins, strict=True)
+        if won
+        for p in clock.branches
+    ]
+    return Exits(tuple(weight for weight, _ in jumps), total, tuple(law for _, law in jumps)), wins
