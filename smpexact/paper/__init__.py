@@ -1,0 +1,1 @@
+"""For people who write and referee papers: LaTeX, and the checking of claims."""
