@@ -9,7 +9,19 @@ from smpexact.model.model import Model
 from smpexact.model.selection import state_named
 
 FORMAT_VERSION = 1
-_KEYS = ("format", "kind", "title", "states", "start", "target", "normalize", "transitions", "rewards", "labels")
+_KEYS = (
+    "format",
+    "kind",
+    "title",
+    "states",
+    "start",
+    "target",
+    "normalize",
+    "transitions",
+    "rewards",
+    "labels",
+    "claims",
+)
 _COLUMNS = {
     "smp": ("from", "to", "probability", "sojourn"),
     "dtmc": ("from", "to", "probability"),

@@ -1,9 +1,11 @@
 """Reading a model from a file."""
 
+import json
 import os
 import tomllib
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 from smpexact.errors import SmpError, at
 from smpexact.formats.document import model_from
@@ -21,10 +23,30 @@ def load(path: str | os.PathLike[str], *, normalize: bool = False) -> Model:
     (('up', 'down', lambda),)
     """
     with at(str(path)):
-        try:
-            document = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"), parse_float=Decimal)
-        except OSError as error:
-            raise SmpError(f"cannot read it: {error.strerror}; check the path") from None
-        except (ValueError, RecursionError) as error:
-            raise SmpError(f"it is not valid TOML: {error}; formulas and fractions need quotes") from None
-        return model_from(document, normalize=normalize)
+        return model_from(_document(path), normalize=normalize)
+
+
+def read_claims(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The `claims` table of a TOML or JSON model as written, with floats as Decimal; empty if there is none."""
+    if Path(path).suffix.lower() not in (".toml", ".json"):
+        return {}
+    with at(str(path)):
+        claims = _document(path).get("claims", {})
+        if not isinstance(claims, dict):
+            raise SmpError("claims must be a table; write [claims] above them")
+        return claims
+
+
+def save(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write a model file."""
+    raise SmpError("saving is not available yet")
+
+
+def _document(path: str | os.PathLike[str]) -> dict[str, Any]:
+    try:
+        text = Path(path).read_text(encoding="utf-8-sig")
+        return (json.loads if Path(path).suffix.lower() == ".json" else tomllib.loads)(text, parse_float=Decimal)
+    except OSError as error:
+        raise SmpError(f"cannot read it: {error.strerror}; check the path") from None
+    except (ValueError, RecursionError) as error:
+        raise SmpError(f"it is not valid: {error}; formulas and fractions need quotes") from None
