@@ -1,13 +1,21 @@
+from .analysis.asymptotics import asymptotic as asymptotic
 from .analysis.hitting import Hitting as Hitting
 from .analysis.hitting import hitting as hitting
+from .analysis.long_run import Stationary as Stationary
+from .analysis.long_run import stationary as stationary
 from .analysis.reduction import ReducedModel as ReducedModel
 from .analysis.reduction import reduce as reduce
+from .analysis.simulation import simulate as simulate
 from .analysis.stepwise import hitting_by_step as hitting_by_step
+from .analysis.transforms import generating_function as generating_function
+from .analysis.transforms import step_probabilities as step_probabilities
+from .analysis.transforms import transform as transform
 from .bounds import limits as limits
 from .errors import LimitError as LimitError
 from .errors import SmpError as SmpError
 from .errors import SmpWarning as SmpWarning
 from .formats.files import load as load
+from .formats.files import save as save
 from .model.laws.base import Law as Law
 from .model.laws.by_moments import Generic as Generic
 from .model.laws.by_moments import Joint as Joint
@@ -28,5 +36,20 @@ from .model.laws.families import Uniform as Uniform
 from .model.laws.families import Weibull as Weibull
 from .model.laws.phase_type import PhaseType as PhaseType
 from .model.model import Model as Model
+from .numeric import Sweep as Sweep
+from .numeric import derivative as derivative
+from .numeric import elasticity as elasticity
+from .numeric import export as export
+from .numeric import lambdify as lambdify
+from .numeric import sweep as sweep
+from .paper.checking import Verdict as Verdict
+from .paper.checking import assert_claims as assert_claims
+from .paper.checking import check as check
+from .paper.checking import check_reduction as check_reduction
+from .paper.checking import verify as verify
+from .paper.typesetting import Derivation as Derivation
+from .paper.typesetting import derivation as derivation
+from .paper.typesetting import diagram as diagram
+from .paper.typesetting import latex as latex
 
 __version__: str

@@ -139,12 +139,13 @@ class Measures:
         for alike in positions.values():
             law = laws[alike[0]]
             earnings = [
-                self._earning(state, law, m, extras[n][alike[0]] if extras else ()) for n, m in enumerate(measures)
+                self.earning(state, law, m, extras[n][alike[0]] if extras else ()) for n, m in enumerate(measures)
             ]
             groups.append((Jump(law, tuple(zip(measures, earnings, strict=True))), tuple(alike)))
         return tuple(groups)
 
-    def _earning(self, state: Any, law: Law, measure: int, extra: tuple[Amount, ...]) -> Earning:
+    def earning(self, state: Any, law: Law, measure: int, extra: tuple[Amount, ...] = ()) -> Earning:
+        """What a sojourn with this law earns in a state, with the amounts `extra` of its transition."""
         reward = self._rewards[measure]
         if reward is None:
             return Earning(rate=sympy.S.One) if measure == TIME else Earning(amounts=(sympy.S.One,))

@@ -1,0 +1,231 @@
+"""A plain Monte Carlo second opinion. It reads the model and the question, and uses nothing that solves them.
+
+A race is simulated from its clocks, not from the probabilities that were derived from them.
+"""
+
+import bisect
+import itertools
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from smpexact.analysis.hitting import Hitting
+from smpexact.analysis.question import NOWHERE
+from smpexact.analysis.sampling import as_float, stream
+from smpexact.errors import LimitError, SmpError, at, suggestion
+from smpexact.model.laws.base import Law
+from smpexact.model.laws.families import Deterministic
+from smpexact.model.model import Model
+from smpexact.progress import Progress
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value with its confidence interval. `exact in estimate` tests whether the interval holds a number."""
+
+    value: float
+    low: float
+    high: float
+
+    def __contains__(self, value: Any) -> bool:
+        return self.low <= float(value) <= self.high
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        return f"{self.value:.6g} [{self.low:.6g}, {self.high:.6g}]"
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """What `simulate` returns: estimates with `.value`, `.low` and `.high`. `runs` counts those that were used."""
+
+    probability: Estimate
+    mean: Estimate
+    variance: Estimate | None
+    runs: int
+    confidence: float
+
+
+def simulate(
+    h: Hitting,
+    runs: int = 10_000,
+    seed: int | None = None,
+    *,
+    of: str | None = None,
+    confidence: float = 0.95,
+    max_steps: int = 30_000_000,
+) -> Simulation:
+    """Estimate the hitting probability, and the mean and variance of the time or a reward, by running the process.
+
+    The result has `.probability`, `.mean` and `.variance`, each with `.value`, `.low` and `.high`. The intervals rest
+    on the normal approximation, which heavy tails and rare events defeat. Under `given()` the runs that break the
+    condition are dropped. If the target can be missed, the mean is infinite (or an error, for a reward) and the
+    variance is None. `max_steps` bounds the jumps of all runs together.
+
+    >>> import smpexact as sx
+    >>> h = sx.hitting(sx.Model.dtmc([(0, 0, "3/4"), (0, 1, "1/4")]), 0, 1)
+    >>> h.mean() in sx.simulate(h, 10_000, seed=1, confidence=0.999).mean
+    True
+    """
+    for name, value, least in (
+        ("runs", runs, 2),
+        ("seed", 0 if seed is None else seed, 0),
+        ("max_steps", max_steps, 1),
+    ):
+        if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+            raise SmpError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    if not 0 < confidence < 1:
+        raise SmpError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}")
+    question, process = h._question, _Process(h, of, np.random.default_rng(seed))
+    if process.can_miss and not question.conditional and of in h.model.rewards:
+        raise SmpError("the target may be missed, and then a reward has no total; use given(), or --given")
+    totals = []
+    with Progress("simulating", runs, "runs") as progress:
+        for _ in range(runs):
+            end, total = process.run(max_steps)
+            if end is not None and (question.condition is None or end in question.condition):
+                totals.append(total)
+            progress.advance()
+    z = NormalDist().inv_cdf((1 + confidence) / 2)
+    if process.can_miss and not question.conditional:
+        return Simulation(_share(len(totals), runs, z), Estimate(math.inf, math.inf, math.inf), None, runs, confidence)
+    if len(totals) < 2:
+        raise SmpError(f"only {len(totals)} of {runs:,} runs met the condition; make more runs")
+    values, count = np.array(totals), len(totals)
+    squares = (values - values.mean()) ** 2 * count / (count - 1)
+    return Simulation(_share(count, count, z), _average(values, z), _average(squares, z), count, confidence)
+
+
+def _average(values: Any, z: float) -> Estimate:
+    mean = float(values.mean())
+    # The second term covers rounding, so that an interval of no width still holds the exact value.
+    margin = z * float(values.std(ddof=1)) / math.sqrt(len(values)) + 1e-12 * abs(mean)
+    return Estimate(mean, mean - margin, mean + margin)
+
+
+def _share(successes: int, trials: int, z: float) -> Estimate:
+    """Wilson's interval."""
+    centre = (successes + z * z / 2) / (trials + z * z)
+    margin = z * math.sqrt(successes * (trials - successes) / trials + z * z / 4) / (trials + z * z)
+    return Estimate(
+        successes / trials, centre - margin if successes else 0.0, centre + margin if successes < trials else 1.0
+    )
+
+
+class _Process:
+    """The reachable part of a model, in floats."""
+
+    def __init__(self, h: Hitting, of: str | None, source: np.random.Generator) -> None:
+        self._model: Model = h.model
+        question = self._question = h._question
+        names = ["time", "steps", *h.model.rewards]
+        if of is not None and of not in names:
+            raise SmpError(f"there is no reward {of!r}; {suggestion(of, names)}")
+        self._of, self._source, self._steps = of, source, 0
+        self._streams: dict[Law, Iterator[float]] = {}
+        self._uniform = itertools.chain.from_iterable(source.random(4096).tolist() for _ in itertools.count())
+        self._starts = list(question.start)
+        self._choose_start = self._chooser(list(map(as_float, question.start.values())))
+        self._resting = question.stopping.target if question.immediate else frozenset()
+        reachable, hopeful = self._explore()
+        self.can_miss = len(hopeful) < len(reachable)
+        self._states = {}
+        for i in sorted(hopeful):
+            with at(f"state {h.model.states[i]!r}"):
+                self._states[i] = (self._jumper(i), *self._earnings(i))
+
+    def _stops(self, i: int, j: int) -> bool:
+        return j in self._question.stopping.target or (i, j) in self._question.stopping.transitions
+
+    def _explore(self) -> tuple[list[int], set[int]]:
+        """The states that can be occupied, and those of them from which the stop can still come."""
+        reachable = [i for i in self._starts if i not in self._resting]
+        sources: dict[int, list[int]] = {i: [] for i in reachable}
+        pending = []
+        for i in reachable:
+            for j in self._model._graph.destinations[i]:
+                if self._stops(i, j):
+                    pending.append(i)
+                    continue
+                reachable += [j] * (j not in sources)
+                sources.setdefault(j, []).append(i)
+        hopeful = set()
+        while pending:
+            if (j := pending.pop()) not in hopeful:
+                hopeful.add(j)
+                pending += sources[j]
+        return reachable, hopeful
+
+    def _draws(self, amount: Any) -> Iterator[float]:
+        law = amount if isinstance(amount, Law) else Deterministic(amount)
+        if law not in self._streams:
+            self._streams[law] = stream(law, self._source)
+        return self._streams[law]
+
+    def _chooser(self, weights: list[float]) -> Callable[[], int]:
+        *thresholds, total = itertools.accumulate(weights)
+        uniform = self._uniform
+        return lambda: bisect.bisect(thresholds, next(uniform) * total)
+
+    def _jumper(self, i: int) -> Callable[[], tuple[int, float]]:
+        """A function that draws the position of the next jump in the state's row, and the sojourn."""
+        if self._model.kind != "race":
+            exits = self._model._graph.exits[i]
+            choose = self._chooser(list(map(as_float, exits.weights)))
+            rate, _ = self._earnings(i)
+            times = [self._draws(law if rate else 0) for law in exits.laws]
+            return lambda: (k := choose(), next(times[k]))
+        clocks = self._model._clocks[i]
+        rings = [self._draws(clock.law) for clock in clocks]
+        branches = [self._chooser(list(map(as_float, clock.branches))) for clock in clocks]
+        offsets = [0, *itertools.accumulate(len(clock.branches) * clock.can_win for clock in clocks)]
+
+        def race() -> tuple[int, float]:
+            times = list(map(next, rings))
+            first = times.index(min(times))
+            return offsets[first] + branches[first](), times[first]
+
+        return race
+
+    def _earnings(self, i: int) -> tuple[float, list[tuple[int, bool, list[Iterator[float]]]]]:
+        """The rate per time, and for each jump its destination, whether it stops, and its other amounts."""
+        graph, reward = self._model._graph, self._model.rewards.get(self._of or "")
+        state, seen, jumps = graph.states[i], Counter[int](), []
+        for j, law in zip(graph.destinations[i], graph.exits[i].laws, strict=True):
+            amounts: list[Any] = [1] * (self._of == "steps")
+            if reward is not None:
+                keys = (state, graph.states[j]), (state, graph.states[j], seen[j])
+                amounts = [reward.per_visit.get(state), *map(reward.per_transition.get, keys)]
+                amounts += [law] * (self._of in law.rewards)
+            seen[j] += 1
+            jumps.append((j, self._stops(i, j), [self._draws(x) for x in amounts if x is not None]))
+        if reward is None:
+            return float(self._of != "steps"), jumps
+        return as_float(reward.per_time[state]) if state in reward.per_time else 0.0, jumps
+
+    def run(self, max_steps: int) -> tuple[tuple[int, int] | None, float]:
+        """One path: its stopping jump, or None if it can no longer stop, and its total."""
+        i, total = self._starts[self._choose_start()], 0.0
+        if i in self._resting:
+            return (NOWHERE, i), total
+        while i in self._states:
+            self._steps += 1
+            if self._steps > max_steps:
+                raise LimitError(
+                    f"the runs take more than {max_steps:,} jumps; make fewer, or raise max_steps (--max-steps)"
+                )
+            jump, rate, jumps = self._states[i]
+            k, time = jump()
+            j, stops, amounts = jumps[k]
+            total += rate * time + sum(map(next, amounts))
+            if stops:
+                return (i, j), total
+            i = j
+        return None, total

@@ -1,0 +1,151 @@
+"""Laplace transforms, generating functions and point probabilities.
+
+E[exp(-s W)] is the probability that a process reaches the target although each jump kills it with probability
+1 - exp(-s X). So a transform is a hitting probability in a graph with one more state, and the same kernels solve it.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import sympy
+
+from smpexact.algebra.ring import Ratio, Ring
+from smpexact.algebra.signs import is_negative, is_zero
+from smpexact.algebra.tidy import tidy, to_sympy
+from smpexact.algebra.values import Value
+from smpexact.analysis.equations import STOP, Outcome
+from smpexact.analysis.hitting import Hitting
+from smpexact.analysis.jumps import STEPS, Jump
+from smpexact.errors import SmpError, at
+from smpexact.model.building import ONE_STEP
+from smpexact.model.graph import NO_EXITS, Exits, Graph
+from smpexact.model.laws.base import Law
+from smpexact.model.model import Model
+from smpexact.model.reader import Reader
+from smpexact.progress import Progress
+
+
+def transform(h: Hitting, s: Value, of: str | None = None, hit: Any = None) -> sympy.Expr:
+    """The Laplace-Stieltjes transform E[exp(-s W)] of the time or a reward. A path that misses the target counts 0.
+
+    With `hit` it is E[exp(-s W); entered at hit]. The formula holds wherever the expectation is finite.
+
+    >>> import smpexact as sx
+    >>> sx.transform(sx.hitting(sx.Model.ctmc([(0, 1, "a"), (1, 2, "b")]), 0, 2), "s")
+    a*b/((a + s)*(b + s))
+    """
+    question, s = h._question, _argument(h, s)
+    measure, outcome = question.solver.measures.number(of), question.outcome(hit)
+    if is_negative(s) or (s.is_number and s != 0 and not _is_nonnegative(h, measure, outcome)):
+        raise SmpError(f"the transform may be infinite at {s}; ask for it at a symbol, and check where it converges")
+    return _surviving(h, measure, outcome, lambda jump: _jump_transform(jump, s))
+
+
+def generating_function(h: Hitting, z: Value, hit: Any = None) -> sympy.Expr:
+    """E[z^N] for the number of steps N. A path that misses the target counts 0.
+
+    >>> import smpexact as sx
+    >>> sx.generating_function(sx.hitting(sx.Model.dtmc([(0, 0, "1/2"), (0, 1, "1/2")]), 0, 1), "z")
+    z/(2 - z)
+    """
+    z = _argument(h, z)
+    if is_negative(1 - z**2):
+        raise SmpError(f"the generating function may be infinite at {z}; ask for it at a symbol, or between -1 and 1")
+    return _surviving(h, STEPS, h._question.outcome(hit), lambda _: z)
+
+
+def step_probabilities(h: Hitting, n: int, hit: Any = None) -> list[sympy.Expr]:
+    """P(N = 0), ..., P(N = n) for the number of steps N; with `hit`, jointly with entering there.
+
+    >>> import smpexact as sx
+    >>> sx.step_probabilities(sx.hitting(sx.Model.dtmc([(0, 0, "1-p"), (0, 1, "p")]), 0, 1), 3)
+    [0, p, p*(1 - p), p*(1 - p)**2]
+    """
+    if isinstance(n, bool) or not hasattr(n, "__index__") or n < 0:
+        raise SmpError(f"the number of steps must be a whole number, 0 or more, not {n!r}")
+    question, graph, ring = h._question, h.model._graph, Ring()
+    outcome, equations = question.outcome(hit), question.solver.equations
+    with equations.lock:
+        states = equations.reachable(question.moving)
+        useful = {i: equations.leads_to(i, outcome) for i in states}
+    divisor = _chance_of_condition(h)
+    ring.include(
+        [divisor, *question.start.values(), *(p for x in graph.distinct_exits(states) for p in x.probabilities)]
+    )
+    arriving = {i: [ring.convert(p)] for i, p in question.moving.items()}
+    arriving[STOP] = [ring.convert(p) for p in question.resting(outcome)]
+    found: list[Ratio] = []
+    with Progress("stepping", n + 1, "steps") as progress:
+        for _ in range(n + 1):
+            present = {i: ring.sum(parts).reduced() for i, parts in arriving.items()}
+            found.append(present.pop(STOP, ring.zero))
+            arriving = {}
+            for i, mass in present.items():
+                for j, p, counts in zip(equations.row(i), graph.exits[i].probabilities, useful[i], strict=True):
+                    if counts:
+                        arriving.setdefault(j, []).append(mass * ring.convert(p))
+            progress.advance()
+    return [to_sympy(mass / ring.convert(divisor)) for mass in found]
+
+
+def _argument(h: Hitting, value: Value) -> sympy.Expr:
+    with at("the argument of the transform"):
+        return Reader([value], h.model.parameters).value(value)
+
+
+def _is_nonnegative(h: Hitting, measure: int, outcome: Outcome) -> bool:
+    question = h._question
+    positive = question.positive()
+    with question.solver.equations.lock:
+        return all(
+            jump.is_nonnegative(positive) for jump in question.solver.jumps(question.moving, (measure,), outcome)
+        )
+
+
+def _jump_transform(jump: Jump, s: sympy.Expr) -> sympy.Expr:
+    ((_, (rate, amounts, joint)),) = jump.earnings
+    if joint is not None:
+        raise SmpError(f"the reward {joint!r} is known here by its moments only; for a reduced model ask the full one")
+    parts = [jump.law.transform(rate * s)]
+    parts += [amount.transform(s) if isinstance(amount, Law) else sympy.exp(-s * amount) for amount in amounts]
+    return sympy.Mul(*parts)
+
+
+def _chance_of_condition(h: Hitting) -> sympy.Expr:
+    question = h._question
+    if not question.conditional:
+        return sympy.S.One
+    return h._finish("condition", lambda: h._weighted(question.solver.measures.zero, question.condition))
+
+
+def _surviving(h: Hitting, measure: int, outcome: Outcome, factor: Callable[[Jump], sympy.Expr]) -> sympy.Expr:
+    """The probability of the outcome when each jump is survived with probability factor(jump)."""
+    question, graph = h._question, h.model._graph
+    equations, grave = question.solver.equations, len(graph.states)
+    destinations: list[tuple[int, ...]] = [()] * (grave + 1)
+    exits = [NO_EXITS] * (grave + 1)
+    shared: dict[Any, tuple[list[int], Exits]] = {}
+    with equations.lock:
+        for i in equations.reachable(question.moving):
+            groups, useful = question.solver.measures.groups(i, (measure,)), equations.leads_to(i, outcome)
+            key = (id(groups), *useful)
+            if key not in shared:
+                weights = {}
+                for jump, k in ((jump, k) for jump, positions in groups for k in positions if useful[k]):
+                    with at(graph.name(i, graph.destinations[i][k])):
+                        weights[k] = graph.exits[i].weights[k] * factor(jump)
+                weights[-1] = graph.exits[i].total - sympy.Add(*weights.values())
+                weights = {k: weight for k, weight in weights.items() if not is_zero(weight)}
+                shared[key] = (
+                    list(weights),
+                    Exits(tuple(weights.values()), graph.exits[i].total, (ONE_STEP,) * len(weights)),
+                )
+            kept, exits[i] = shared[key]
+            destinations[i] = tuple(grave if k < 0 else graph.destinations[i][k] for k in kept)
+    killed = Model.__new__(Model)._assemble(
+        "smp", Graph((*graph.states, object()), graph.index, destinations, exits), {}
+    )
+    other = Hitting(replace(question, model=killed, conditional=False, condition=outcome))
+    value = other.probability()
+    return tidy(value / _chance_of_condition(h)) if question.conditional else value

@@ -1,0 +1,40 @@
+"""`smpexact transform`: the Laplace transform, or the distribution of the number of steps."""
+
+import argparse
+
+import smpexact
+from smpexact.cli import asking, loading
+from smpexact.errors import SmpError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags."""
+    loading.add_model_arguments(parser)
+    asking.add_question_arguments(parser)
+    what = parser.add_mutually_exclusive_group()
+    what.add_argument("--reward", metavar="NAME", help="a reward in place of the time")
+    what.add_argument(
+        "--steps", type=int, metavar="N", help="the generating function of the steps, and their probabilities up to N"
+    )
+    parser.add_argument("--at", metavar="S", help="the argument, a symbol or a value (default: s, or z with --steps)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Solve and print."""
+    from smpexact.cli.output import condition_rows, print_rows, with_decimal
+
+    model = loading.load_model(arguments)
+    h = asking.ask(model, arguments)
+    point = arguments.at or ("s" if arguments.steps is None else "z")
+    if arguments.at is None and point in map(str, model.parameters):
+        raise SmpError(f"{point} is a parameter of the model; name the argument of the transform with --at")
+    shown = point if point.isalnum() else f"({point})"
+    if arguments.steps is None:
+        values = {f"E[exp(-{shown}*{arguments.reward or 'time'})]": smpexact.transform(h, point, arguments.reward)}
+    else:
+        points = smpexact.step_probabilities(h, arguments.steps)
+        values = {f"E[{shown}^steps]": smpexact.generating_function(h, point)}
+        values |= {f"P(steps = {n})": value for n, value in enumerate(points)}
+    print(h._title())
+    print_rows([(name, with_decimal(value)) for name, value in values.items()] + condition_rows(h.conditions))
+    return 0
