@@ -16,7 +16,8 @@ class Limits:
     order: int = 200
     exponent: int = 10_000
     digits: int = 100_000
-    states: int = 5_000_000
+    states: int = 2_000_000
+    transitions: int = 5_000_000
     file_megabytes: int = 256
 
 
@@ -30,7 +31,9 @@ def current() -> Limits:
 
 @contextmanager
 def limits(**changes: int) -> Iterator[Limits]:
-    """Change limits inside a `with` block: `terms`, `order`, `exponent`, `digits`, `states`, `file_megabytes`.
+    """Change limits inside a `with` block.
+
+    They are `terms`, `order`, `exponent`, `digits`, `states`, `transitions` and `file_megabytes`.
 
     >>> import smpexact as sx
     >>> with sx.limits(order=300):

@@ -1,5 +1,6 @@
 """Exact rationals from decimal text and from floats."""
 
+import math
 import re
 from fractions import Fraction
 from typing import Any
@@ -10,12 +11,28 @@ from flint import fmpz
 from smpexact import bounds
 from smpexact.errors import LimitError, SmpError, shorten
 
-DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _PARTS = re.compile(r"([+-]?)([0-9]*)\.?([0-9]*)(?:[eE]([+-]?[0-9]+))?")
+
+
+def ratio(numerator: int, denominator: int) -> sympy.Rational:
+    """A fraction with a positive denominator, several times faster than sympy's constructor."""
+    common = math.gcd(numerator, denominator)
+    return sympy.Rational.from_coprime_ints(numerator // common, denominator // common)
+
+
+def check_digits(bits: int) -> None:
+    """Refuse a number of this size if it is past the limit."""
+    limit = bounds.current().digits
+    if bits * 3 > limit * 10:
+        raise LimitError(f"a number has more than {limit:,} digits; correct it, or {bounds.how_to_raise('digits')}")
 
 
 def from_decimal(text: str) -> sympy.Rational:
     """The value of a literal that matches DECIMAL after an optional sign."""
+    if len(text) < 40 and "e" not in text and "E" not in text:
+        whole, _, fraction = text.partition(".")
+        return ratio(int(whole + fraction), 10 ** len(fraction))
     parts = _PARTS.fullmatch(text)
     assert parts is not None
     sign, whole, fraction, exponent = parts.groups("0")
@@ -29,7 +46,7 @@ def from_decimal(text: str) -> sympy.Rational:
     shift = int(exponent) - len(fraction)
     if sign == "-":
         digits = -digits
-    return sympy.Integer(digits * 10**shift) if shift >= 0 else sympy.Rational(digits, 10**-shift)
+    return sympy.Integer(digits * 10**shift) if shift >= 0 else ratio(digits, 10**-shift)
 
 
 def from_float(value: Any) -> sympy.Rational:

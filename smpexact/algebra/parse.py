@@ -7,7 +7,7 @@ import sympy
 from flint import fmpz
 
 from smpexact import bounds
-from smpexact.algebra.numbers import DECIMAL, from_decimal
+from smpexact.algebra.numbers import DECIMAL, check_digits, from_decimal, ratio
 from smpexact.algebra.syntax import Node, tree
 from smpexact.errors import LimitError, SmpError, shorten
 
@@ -33,7 +33,7 @@ def parse(text: str) -> sympy.Expr:
     if _NUMBER.fullmatch(text):
         return from_decimal(text)
     if fraction := _FRACTION.fullmatch(text):
-        return sympy.Rational(int(fraction[1]), int(fraction[2]))
+        return ratio(int(fraction[1]), int(fraction[2]))
     return build(tree(text))
 
 
@@ -51,7 +51,7 @@ def build(node: Node) -> sympy.Expr:
         raise SmpError(f"expected a number or a formula, found a {kind}; group with round brackets, without commas")
     parts = [build(child) for child in children]
     if kind in ("sum", "product"):
-        _check_digits(sum(_bits(part) for part in parts if kind == "product" or not part.is_Integer))
+        check_digits(sum(_bits(part) for part in parts if kind == "product" or not part.is_Integer))
         return sympy.Add(*parts) if kind == "sum" else sympy.Mul(*parts)
     if kind == "negative":
         return -parts[0]
@@ -69,7 +69,7 @@ def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     limits = bounds.current()
     size = _magnitude(exponent)
     if base.is_Rational:
-        _check_digits(size * (_bits(base) - 1))
+        check_digits(size * (_bits(base) - 1))
     else:
         degree, terms = _expanded_size(base)
         if size * max(degree, 1) > limits.exponent:
@@ -77,7 +77,7 @@ def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
                 f"a power has degree above {limits.exponent:,}; "
                 f"correct its exponent, or {bounds.how_to_raise('exponent')}"
             )
-        _check_digits(size * _bits(base))
+        check_digits(size * _bits(base))
         if _terms_of_power(terms, size) > limits.terms:
             raise LimitError(
                 f"a power expands to more than {limits.terms:,} terms; correct it, or {bounds.how_to_raise('terms')}"
@@ -124,12 +124,6 @@ def _magnitude(value: sympy.Expr) -> int:
 def _bits(value: sympy.Expr) -> int:
     numbers = [value] if value.is_Rational else value.atoms(sympy.Rational)
     return max((max(abs(number.p), number.q).bit_length() for number in numbers), default=1)
-
-
-def _check_digits(bits: int) -> None:
-    limit = bounds.current().digits
-    if bits * 3 > limit * 10:
-        raise LimitError(f"a number has more than {limit:,} digits; correct it, or {bounds.how_to_raise('digits')}")
 
 
 def _expanded_size(value: sympy.Expr) -> tuple[int, int]:

@@ -2,7 +2,8 @@
 
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain
+from itertools import chain, islice
+from operator import itemgetter
 from typing import Any
 
 import sympy
@@ -10,19 +11,36 @@ import sympy
 from smpexact import bounds
 from smpexact.algebra.printing import brief
 from smpexact.algebra.signs import is_negative, is_zero
-from smpexact.errors import LimitError, SmpError, placed, shorten
+from smpexact.errors import LimitError, SmpError, placed, shorten, suggestion
 from smpexact.model.graph import NO_EXITS, Exits, Graph, State, transition_name
 from smpexact.model.laws.base import Law
 from smpexact.model.laws.families import Deterministic, Exponential
 from smpexact.model.reader import Reader
-from smpexact.model.stochastic import add, summing_to_one, warn_of_rounding
+from smpexact.model.stochastic import SumIsNotOne, add, summing_to_one, warn_of_rounding
 
 ONE_STEP = Deterministic(1)
+_NO_SYMBOLS: frozenset[sympy.Symbol] = frozenset()
+_SEQUENCES = (tuple, list)
 _FIELDS = {
     "smp": ("source", "destination", "probability", "sojourn law"),
     "dtmc": ("source", "destination", "probability"),
     "ctmc": ("source", "destination", "rate"),
 }
+
+
+def checked_kind(kind: Any) -> str:
+    """The name of a kind of model, given in any letter case."""
+    known = (*_FIELDS, "race")
+    if not isinstance(kind, str) or kind.strip().lower() not in known:
+        raise SmpError(f"there is no kind {shorten(repr(kind), 40)}; {suggestion(kind, known)}")
+    return kind.strip().lower()
+
+
+def check_size(**counts: int) -> None:
+    """Refuse more `states` or `transitions` than the limits allow."""
+    for name, count in counts.items():
+        if count > (limit := getattr(bounds.current(), name)):
+            raise LimitError(f"the model has more than {limit:,} {name}; reduce it, or {bounds.how_to_raise(name)}")
 
 
 def at_transition(error: SmpError, number: int, place: str | None = None) -> SmpError:
@@ -36,10 +54,11 @@ def listed(edges: Any, fields: Sequence[str], lengths: Sequence[int] = ()) -> li
     shape = f"({', '.join(fields)})"
     if isinstance(edges, str | Mapping) or not isinstance(edges, Iterable):
         raise SmpError(f"the transitions must be a list of {shape}, not {shorten(repr(edges), 60)}")
-    edges = list(edges)
+    edges = list(islice(edges, bounds.current().transitions + 1))
+    check_size(transitions=len(edges))
     lengths = lengths or (len(fields),)
     for number, edge in enumerate(edges):
-        if not isinstance(edge, tuple | list) or len(edge) not in lengths:
+        if not isinstance(edge, _SEQUENCES) or len(edge) not in lengths:
             hint = "; for a Markov chain use the kind dtmc or ctmc" if "sojourn law" in fields else ""
             raise at_transition(
                 SmpError(f"transition {number + 1}, {shorten(repr(edge))}, is not {shape}{hint}"), number
@@ -51,12 +70,14 @@ def number_states(edges: Sequence[Sequence[Any]], declared: Iterable[State] | No
     """Declared states keep their order. Otherwise integers are sorted, and other names come as they first appear."""
     if isinstance(declared, str) or not isinstance(declared, Iterable | None):
         raise SmpError(f"states must be a list, not {shorten(repr(declared), 60)}")
-    states = list(declared.tolist() if hasattr(declared, "tolist") else declared or ())  # type: ignore[union-attr]
+    given: Any = declared
+    states = list(islice(given.tolist() if hasattr(given, "tolist") else given or (), bounds.current().states + 1))
     try:
         index = {state: k for k, state in enumerate(states)}
-        used = dict.fromkeys(state for edge in edges for state in edge[:2])
+        used = dict.fromkeys(chain.from_iterable(map(itemgetter(0, 1), edges)))
     except TypeError as error:
         raise SmpError(f"a state must be hashable, such as a string, an integer or a tuple ({error})") from None
+    check_size(states=max(len(index), len(used)))
     if len(index) < len(states):
         twice = next(state for k, state in enumerate(states) if index[state] != k)
         raise SmpError(f"the state {twice!r} is listed twice; give each state its own name")
@@ -74,8 +95,6 @@ def number_states(edges: Sequence[Sequence[Any]], declared: Iterable[State] | No
         raise SmpError("a model needs at least one state; add a transition")
     if any(isinstance(state, float) and state != state for state in index):
         raise SmpError("a state is NaN, as from an empty cell; name it")
-    if len(index) > (limit := bounds.current().states):
-        raise LimitError(f"the model has more than {limit:,} states; reduce it, or {bounds.how_to_raise('states')}")
     return index
 
 
@@ -83,19 +102,20 @@ def build(kind: str, edges: Any, states: Iterable[State] | None, normalize: bool
     """Check transitions of the kind smp, dtmc or ctmc. Text also takes the symbols found in `others`."""
     edges = listed(edges, _FIELDS[kind])
     index = number_states(edges, states)
-    reader = Reader(chain(others, (edge[2] for edge in edges), (edge[3] for edge in edges if kind == "smp")))
+    reader = Reader(chain(others, map(itemgetter(2), edges), map(itemgetter(3), edges if kind == "smp" else ())))
     rows: list[list[tuple[int, sympy.Expr, Law, int]]] = [[] for _ in index]
-    impossible = set()
+    impossible: dict[tuple[int, int], int] = {}
     possible: dict[int, bool] = {}  # By identity, since the reader keeps every value and shares equal ones.
     law: Law = ONE_STEP
     for number, edge in enumerate(edges):
         try:
             weight = reader.value(edge[2])
-            if id(weight) not in possible:
-                possible[id(weight)] = _is_possible(weight, _FIELDS[kind][2])
-            if not possible[id(weight)]:
-                impossible.add((index[edge[0]], index[edge[1]]))
-                continue
+            if not (weight.is_Rational and weight.p > 0):
+                if id(weight) not in possible:
+                    possible[id(weight)] = _is_possible(weight, _FIELDS[kind][2])
+                if not possible[id(weight)]:
+                    impossible.setdefault((index[edge[0]], index[edge[1]]), number)
+                    continue
             if kind == "smp" and id(law := reader.law(edge[3])) not in possible:
                 for requirement in law._sojourn_requirements():
                     requirement.check()
@@ -105,11 +125,12 @@ def build(kind: str, edges: Any, states: Iterable[State] | None, normalize: bool
         rows[index[edge[0]]].append((index[edge[1]], weight, law, number))
     reader.check_names()
     names = tuple(index)
-    if kind != "ctmc" and (empty := [i for i, _ in sorted(impossible) if not rows[i]]) and not normalize:
-        raise SmpError(
-            f"the probabilities out of state {names[empty[0]]!r} sum to 0, not 1; "
+    if kind != "ctmc" and (empty := [pair for pair in impossible if not rows[pair[0]]]) and not normalize:
+        message = (
+            f"the probabilities out of state {names[empty[0][0]]!r} sum to 0, not 1; "
             "correct them, or remove them to make the state absorbing"
         )
+        raise at_transition(SumIsNotOne(message), impossible[empty[0]])
     destinations, exits = _rows(kind, names, rows, normalize)
     return Graph(names, index, destinations, exits, frozenset(impossible))
 
@@ -130,7 +151,7 @@ def _rows(
     destinations: list[tuple[int, ...]] = []
     exits = []
     shared: dict[tuple[int, ...], Exits] = {(): NO_EXITS}
-    clocks: dict[sympy.Expr, Exponential] = {}
+    clocks: dict[Any, Exponential] = {}
     repaired = []
     for name, row in zip(names, rows, strict=True):
         targets, weights, laws, numbers = zip(*row, strict=True) if row else ((), (), (), ())
@@ -140,9 +161,10 @@ def _rows(
                 _check_signs_agree(weights, name)
                 if kind == "ctmc":
                     total = add(weights)
-                    if total not in clocks:
-                        clocks[total] = Exponential(total)
-                    shared[key] = Exits(weights, clocks[total].rate, (clocks[total],) * len(weights))
+                    rate = (total.p, total.q) if total.is_Rational else total  # sympy hashes slowly.
+                    if (clock := clocks.get(rate)) is None:
+                        clock = clocks[rate] = _clock(total)
+                    shared[key] = Exits(weights, clock.rate, (clock,) * len(weights))
                 else:
                     what = f"the probabilities out of state {shorten(repr(name), 60)}"
                     cure = "correct them, or rescale them with the option normalize"
@@ -156,6 +178,15 @@ def _rows(
     if repaired:
         warn_of_rounding(repaired[0] + (" and others" if len(repaired) > 1 else ""))
     return destinations, exits
+
+
+def _clock(rate: sympy.Expr) -> Exponential:
+    """Exponential(rate). A sum of positive rationals needs none of the constructor's checks, which take most time."""
+    if not rate.is_Rational:
+        return Exponential(rate)
+    clock = Exponential.__new__(Exponential)
+    vars(clock).update(rate=rate, arguments=(rate,), _moments={}, _given=_NO_SYMBOLS)
+    return clock
 
 
 def _check_signs_agree(weights: Sequence[sympy.Expr], state: State) -> None:

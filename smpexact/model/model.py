@@ -1,7 +1,7 @@
 """The Model class: construction, inspection and substitution."""
 
 import copy
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Self
@@ -11,7 +11,7 @@ import sympy
 from smpexact.algebra.tidy import tidy
 from smpexact.algebra.values import Value, is_infinite, moment_order, symbols_by_name
 from smpexact.errors import SmpError, at
-from smpexact.model import display, matrices
+from smpexact.model import display, exploration, foreign, matrices
 from smpexact.model.building import build
 from smpexact.model.graph import Graph, State
 from smpexact.model.laws.base import Law, substitution
@@ -87,6 +87,9 @@ class Model:
         target: Any = None,
         normalize: bool = False,
     ) -> Self:
+        if foreign.is_network(edges):
+            _, edges, nodes = foreign.network_edges(edges, kind)
+            states = nodes if states is None else states
         others = initial.values() if isinstance(initial, Mapping) else ()
         with collector_paused():
             if kind == "race":
@@ -152,27 +155,92 @@ class Model:
         return cls._of_kind("race", edges, **options)
 
     @classmethod
-    def from_matrix(cls, P: Any, sojourn: Any = None, states: Iterable[State] | None = None, **options: Any) -> "Model":
-        """From a transition matrix: lists, sympy, NumPy or SciPy sparse. A row of zeros absorbs.
+    def from_matrix(
+        cls,
+        P: Any,
+        sojourn: Any = None,
+        states: Iterable[State] | None = None,
+        *,
+        transpose: bool = False,
+        **options: Any,
+    ) -> "Model":
+        """From a transition matrix: lists, sympy, NumPy, SciPy sparse or a pandas DataFrame. A row of zeros absorbs.
 
         `sojourn` is one law, a list or dict with a law for each state, or a matrix or dict of pairs with one for each
-        transition. Without it every step takes one unit of time.
+        transition. Without it every step takes one unit of time. The index and columns of a DataFrame are the states,
+        matched by name. With `transpose` each column is a source, in a matrix of laws too.
 
         >>> Model.from_matrix([[0.5, 0.5], [0, 1]], sojourn="Exponential(2)").transition_moment(0, 1, 1)
         1/4
         """
-        edges, names = matrices.transition_edges(P, sojourn, states)
-        return cls._of_kind("dtmc" if sojourn is None else "smp", edges, states=names, **options)
+        edges, names = matrices.transition_edges(P, sojourn, states, transpose)
+        with matrices.noticing_columns(edges, options.get("normalize", False)):
+            return cls._of_kind("dtmc" if sojourn is None else "smp", edges, states=names, **options)
 
     @classmethod
-    def from_generator(cls, Q: Any, states: Iterable[State] | None = None, **options: Any) -> "Model":
-        """A continuous-time chain from its generator, whose rows sum to 0.
+    def from_generator(
+        cls, Q: Any, states: Iterable[State] | None = None, *, transpose: bool = False, **options: Any
+    ) -> "Model":
+        """A continuous-time chain from its generator, whose rows sum to 0; matrices are as for `from_matrix`.
 
         >>> Model.from_generator([["-a", "a"], [0, 0]], states=["up", "down"]).edges
         (('up', 'down', a),)
         """
-        edges, names = matrices.generator_edges(Q, states)
+        edges, names = matrices.generator_edges(Q, states, transpose)
         return cls._of_kind("ctmc", edges, states=names, **options)
+
+    @classmethod
+    def from_networkx(
+        cls, graph: Any, kind: str | None = None, weight: str | None = None, sojourn: str | None = None, **options: Any
+    ) -> "Model":
+        """From a DiGraph or MultiDiGraph whose edges have a `probability`, that and a `sojourn`, a `rate` or a `clock`.
+
+        `weight` and `sojourn` name other attributes. A plain `weight` is a probability unless `kind` says otherwise.
+
+        >>> import networkx
+        >>> Model.from_networkx(networkx.DiGraph([("up", "down", {"rate": "a"})])).kind
+        'ctmc'
+        """
+        kind, edges, nodes = foreign.network_edges(graph, kind, weight, sojourn)
+        return cls._of_kind(kind, edges, **{"states": nodes, **options})
+
+    @classmethod
+    def from_sympy(cls, chain: Any, states: Iterable[State] | None = None, **options: Any) -> "Model":
+        """From a DiscreteMarkovChain or ContinuousMarkovChain of sympy.stats. Its states become integers or text.
+
+        >>> from sympy.stats import DiscreteMarkovChain
+        >>> Model.from_sympy(DiscreteMarkovChain("X", ["dry", "wet"], sympy.Matrix([[0, 1], [0.5, 0.5]]))).edges[1]
+        ('wet', 'dry', 1/2)
+        """
+        kind, edges, names = foreign.chain_edges(chain, states)
+        return cls._of_kind(kind, edges, states=names, **options)
+
+    @classmethod
+    def explore(
+        cls,
+        start: Any,
+        successors: Callable[[Any], Any],
+        *,
+        kind: str | None = None,
+        max_states: int = 1_000_000,
+        **options: Any,
+    ) -> "Model":
+        """From a rule: `successors(state)` gives the moves from a state, and none if it absorbs.
+
+        Moves are (destination, probability) or (destination, probability, law), or a dict by destination; for rates
+        pass kind="ctmc", and for clocks kind="race". A move of weight 0 is not followed. `target` and each of `labels`
+        may be a predicate on states. More than `max_states` states are refused.
+
+        >>> queue = Model.explore(0, lambda n: {n + 1: "a" if n < 2 else 0, n - 1: f"{n}*mu"}, kind="ctmc")
+        >>> queue.states, queue.initial
+        ((0, 1, 2), 0)
+        """
+        with collector_paused():
+            kind, edges, states = exploration.explore(start, successors, kind, max_states)
+        options["target"] = exploration.chosen(states, options.get("target"))
+        if isinstance(labels := options.get("labels"), Mapping):
+            options["labels"] = {name: exploration.chosen(states, members) for name, members in labels.items()}
+        return cls._of_kind(kind, edges, **{"states": states, "initial": start, **options})
 
     @classmethod
     def from_moments(cls, moments: Iterable[Any], states: Iterable[State] | None = None, **options: Any) -> "Model":

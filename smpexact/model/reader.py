@@ -1,13 +1,20 @@
 """Reads the values and laws of one model, so that a name means one symbol throughout."""
 
 from collections.abc import Callable, Iterable
+from decimal import Decimal
 from typing import Any
 
 import sympy
 
+from smpexact import bounds
 from smpexact.algebra.values import Value, check_function_names, exact, is_random, replace_names, symbols_by_name
+from smpexact.errors import LimitError
 from smpexact.model.laws.base import Law
 from smpexact.model.laws.reading import as_law, as_law_or_value, refuse_laws_inside
+
+# A few characters can stand for a long number, so the size of a file does not bound their sum.
+_LONG_BITS = 4000
+_LONGEST_NUMBERS = 200
 
 
 class Reader:
@@ -17,8 +24,13 @@ class Reader:
         """`inputs` is everything that will be read: text takes the symbols that are found there or `known`."""
         self._results: dict[Any, Any] = {}
         self._by_input: dict[Any, Any] = {}
+        self._values: dict[str, sympy.Expr] = {}
+        self._numbers: dict[tuple[int, int], sympy.Rational] = {}  # Apart, since sympy hashes numbers slowly.
+        self._spare_bits = _LONGEST_NUMBERS * bounds.current().digits * 10 // 3
         symbols = set(known)
         for given in inputs:
+            if type(given) is str:
+                continue
             if isinstance(given, Law):
                 symbols |= given._given
             elif isinstance(given, sympy.Basic) and not given.is_Number:
@@ -27,7 +39,13 @@ class Reader:
 
     def value(self, given: Value) -> sympy.Expr:
         """An exact formula."""
-        return self._read(given, _formula)
+        if type(given) is str:
+            if (value := self._values.get(given)) is None:
+                value = self._values[given] = self._converted(given, _formula)
+            return value
+        if type(given) is Decimal:
+            return self.value(str(given))
+        return self._number(given) if isinstance(given, sympy.Rational) else self._read(given, _formula)
 
     def law(self, given: Any) -> Law:
         """A law; a formula is a fixed value."""
@@ -54,15 +72,36 @@ class Reader:
             pass
         except TypeError:  # Nothing unhashable is valid; let the conversion say why.
             return convert(given)
+        result = self._by_input[key] = self._converted(given, convert)
+        return result
+
+    def _converted(self, given: Any, convert: Callable[[Any], Any]) -> Any:
         result = convert(given)
+        if isinstance(result, sympy.Rational):
+            return self._number(result)
+        if isinstance(given, str):
+            for formula in result._formulas() if isinstance(result, Law) else [result]:
+                for number in formula.atoms(sympy.Rational):
+                    self._number(number)
         if self.symbols:
             result = result._replace(self.symbols) if isinstance(result, Law) else replace_names(result, self.symbols)
-        result = self._by_input[key] = self._results.setdefault(result, result)
-        return result
+        return self._results.setdefault(result, result)
+
+    def _number(self, number: sympy.Rational) -> sympy.Rational:
+        count = len(self._numbers)
+        number = self._numbers.setdefault((number.p, number.q), number)
+        if (bits := number.p.bit_length() + number.q.bit_length()) > _LONG_BITS and len(self._numbers) > count:
+            self._spare_bits -= bits
+            if self._spare_bits < 0:
+                raise LimitError(
+                    f"the long numbers have more than {_LONGEST_NUMBERS * bounds.current().digits:,} digits in all; "
+                    f"correct them, or {bounds.how_to_raise('digits')}"
+                )
+        return number
 
 
 def _formula(given: Value) -> sympy.Expr:
     value = exact(given)
-    if isinstance(given, str):
+    if isinstance(given, str) and not value.is_Rational:
         refuse_laws_inside([value])
     return value

@@ -1,13 +1,14 @@
 """Lists of probabilities. They must sum to 1 exactly; only rounding in values of ten or more digits is repaired."""
 
+import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from typing import Any
 
 import sympy
-from flint import fmpq
 
-from smpexact.algebra.numbers import decimal_places, significant_digits, simple_fraction
+from smpexact.algebra.numbers import check_digits, decimal_places, ratio, significant_digits, simple_fraction
 from smpexact.algebra.printing import brief, to_decimal
 from smpexact.algebra.signs import is_negative, is_zero
 from smpexact.algebra.tidy import tidy
@@ -15,6 +16,7 @@ from smpexact.errors import SmpError, SmpWarning
 
 ROUNDED_DIGITS = 10
 _DOUBLE_DIGITS = 15
+_LONG = 2**1000
 
 
 class SumIsNotOne(SmpError):
@@ -24,9 +26,41 @@ class SumIsNotOne(SmpError):
 def add(values: Sequence[sympy.Expr]) -> sympy.Expr:
     """A sum, quickly if the values are rational."""
     if all(value.is_Rational for value in values):
-        total = sum((fmpq(value.p, value.q) for value in values), fmpq(0))
-        return sympy.Rational.from_coprime_ints(int(total.p), int(total.q))
+        if len(values) == 1:
+            return values[0]
+        above, below = 0, 1
+        for value in values:
+            common = math.gcd(below, value.q)
+            above, below = above * (value.q // common) + value.p * (below // common), below // common * value.q
+            if below > _LONG:
+                check_digits(below.bit_length())
+        return ratio(above, below)
     return sympy.Add(*values)
+
+
+def grouped(pairs: Iterable[tuple[Any, sympy.Expr]]) -> dict[Any, list[sympy.Expr]]:
+    """The values that are not 0, by key."""
+    groups: dict[Any, list[sympy.Expr]] = {}
+    for key, value in pairs:
+        if value is not sympy.S.Zero:
+            groups.setdefault(key, []).append(value)
+    return groups
+
+
+def sums_to(values: Sequence[sympy.Expr], goal: int) -> bool:
+    """Whether values have this sum, exactly or to within the rounding of long decimals."""
+    total = add(values)
+    if not total.is_Rational:
+        return is_zero(total - goal)
+    if total.p == goal * total.q:
+        return True
+    unit = max(map(rounding_unit, values), default=0)
+    return bool(unit) and abs(Fraction(total.p, total.q) - goal) <= max(unit, Fraction(goal, 2**52)) * len(values)
+
+
+def all_sum_to(pairs: Iterable[tuple[Any, sympy.Expr]], goal: int) -> bool:
+    """Whether the values of each key have this sum."""
+    return all(sums_to(values, goal) for values in grouped(pairs).values())
 
 
 def summing_to_one(
@@ -34,11 +68,13 @@ def summing_to_one(
 ) -> tuple[Sequence[sympy.Expr], bool]:
     """Non-negative values as probabilities, and whether rounding had to be repaired. `what` names them."""
     total = add(values)
-    if total == 1 or is_zero(total - 1):
+    if total is sympy.S.One or (not total.is_Rational and is_zero(total - 1)):
         return values, False
     if normalize:
         if is_zero(total):
             raise SmpError(f"{what} sum to 0, so they cannot be rescaled; correct them")
+        if all(value.is_Rational for value in values):
+            return [ratio(value.p * total.q, value.q * total.p) for value in values], False
         return [value / total if total.is_Rational else tidy(value / total) for value in values], False
     if total.is_Rational and (repaired := _repaired(values, total)) is not None:
         return repaired, True

@@ -1,0 +1,84 @@
+"""The transitions that a rule reaches from a start."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+from smpexact import bounds
+from smpexact.algebra.signs import is_zero
+from smpexact.errors import LimitError, SmpError, placed, shorten
+from smpexact.model.building import check_size, checked_kind
+from smpexact.model.graph import State
+from smpexact.model.reader import Reader
+
+_SHAPES = {
+    "smp": "(destination, probability, sojourn law)",
+    "dtmc": "(destination, probability)",
+    "ctmc": "(destination, rate)",
+    "race": "(destination, law of the clock)",
+}
+
+
+def explore(
+    start: Any, successors: Callable[[Any], Any], kind: str | None, max_states: int
+) -> tuple[str, list[tuple[Any, ...]], list[State]]:
+    """The kind, the transitions and the states, breadth first. A move of weight 0 is not followed."""
+    if not callable(successors):
+        raise SmpError("successors must be a function from a state to its moves")
+    if not isinstance(max_states, int) or max_states < 1:
+        raise SmpError(f"max_states must be a positive integer, not {max_states!r}")
+    kind = None if kind is None else checked_kind(kind)
+    states: list[State] = []
+    seen: dict[State, State] = {}
+    edges: list[tuple[Any, ...]] = []
+    reader, limits = Reader(()), bounds.current()
+
+    def visit(state: Any) -> State:
+        try:
+            if state in seen:
+                return seen[state]
+        except TypeError:
+            raise SmpError(f"the state {shorten(repr(state), 60)} is not hashable; use a tuple for a list") from None
+        if len(states) >= max_states:
+            raise LimitError(
+                f"the rule reaches more than {max_states:,} states, such as {shorten(repr(state), 60)}; "
+                "bound it, or raise max_states"
+            )
+        if len(states) >= limits.states:
+            check_size(states=len(states) + 1)
+        states.append(seen.setdefault(state, state))
+        return state
+
+    for first in start if isinstance(start, Mapping) else [start]:
+        visit(first)
+    for state in states:  # It grows as states are found.
+        try:
+            for move in _moves(successors(state)):
+                kind = kind or ("smp" if len(move) == 3 else "dtmc")
+                if len(move) != 2 + (kind == "smp"):
+                    raise SmpError(f"{shorten(repr(move), 80)} is not {_SHAPES[kind]}; correct it, or the kind")
+                if kind == "race" and isinstance(move[0], Mapping):
+                    branches = {visit(to): p for to, p in move[0].items() if not is_zero(reader.value(p))}
+                    edges.append((state, branches, move[1]))
+                elif kind == "race" or not is_zero(reader.value(move[1])):
+                    edges.append((state, visit(move[0]), *move[1:]))
+                if len(edges) > limits.transitions:
+                    check_size(transitions=len(edges))
+        except SmpError as error:
+            raise placed(error, f"the moves from {shorten(repr(state), 60)}") from None
+    return kind or "dtmc", edges, states
+
+
+def _moves(given: Any) -> Iterator[tuple[Any, ...]]:
+    if isinstance(given, Mapping):
+        given = ((to, *rest) if isinstance(rest, tuple) else (to, rest) for to, rest in given.items())
+    if isinstance(given, str) or not isinstance(given, Iterable | None):
+        raise SmpError(f"the rule gave {shorten(repr(given), 60)}; return a list of (destination, probability)")
+    for move in () if given is None else given:
+        if not isinstance(move, tuple | list):
+            raise SmpError(f"{shorten(repr(move), 60)} is not a move; give (destination, probability or rate)")
+        yield tuple(move)
+
+
+def chosen(states: Iterable[State], given: Any) -> Any:
+    """The states that satisfy a predicate; anything else as it is."""
+    return [state for state in states if given(state)] if callable(given) and given not in states else given
