@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from smpexact.cli import asking, loading
-from smpexact.errors import UndefinedError
+import smpexact
+from smpexact.cli import asking, derive, loading
+from smpexact.errors import SmpError, UndefinedError
 
 if TYPE_CHECKING:
     import sympy
@@ -20,6 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     asking.add_question_arguments(parser)
     parser.add_argument("--order", type=int, default=2, metavar="D", help="the highest moment (default: 2)")
     parser.add_argument("--reward", metavar="NAME", help="a reward, or steps, in place of the time")
+    parser.add_argument("--format", choices=("text", "latex", "json"), default="text", help="(default: text)")
+    derive.add_notation_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -28,12 +31,49 @@ def run(arguments: argparse.Namespace) -> int:
     from smpexact.cli.output import condition_rows, print_rows, with_decimal
 
     order = moment_order(arguments.order, "--order")
+    notation = derive.notation(arguments)
+    if arguments.format != "latex" and (notation or arguments.width is not None):
+        raise SmpError("--symbol, --state-symbol and --width are for LaTeX; add --format latex")
     h = asking.ask(loading.load_model(arguments), arguments)
+    if arguments.format == "latex":
+        print(smpexact.latex(h, order=order, of=arguments.reward, width=arguments.width, **notation), end="")
+        return 0
     results = quantities(h, order, arguments.reward)
+    if arguments.format == "json":
+        import json
+
+        print(json.dumps(_record(h, arguments, results), indent=2))
+        return 0
     print(h._title() + (f"; total of {arguments.reward}" if arguments.reward else ""))
     rows = [(name, value if isinstance(value, str) else with_decimal(value)) for name, value in results.items()]
     print_rows(rows + condition_rows(h.conditions))
     return 0
+
+
+def _record(h: Hitting, arguments: argparse.Namespace, results: dict[str, sympy.Expr | str]) -> dict[str, Any]:
+    """Numbers are text, which no JSON reader rounds. Results have the names of quantities, such as moment2."""
+    from smpexact.algebra.printing import to_decimal, to_text
+
+    def state(name: Any) -> Any:
+        return [state(part) for part in name] if isinstance(name, tuple) else name if type(name) is int else str(name)
+
+    def result(value: sympy.Expr | str) -> dict[str, str | None]:
+        if isinstance(value, str):
+            return {"exact": None, "decimal": None, "note": value}
+        return {"exact": to_text(value), "decimal": to_decimal(value, 17)}
+
+    names, (target, transitions, _) = h.model.states, h._question.stopping
+    return {
+        "start": [{"state": state(name), "probability": to_text(p)} for name, p in h.start.items()],
+        "target": [state(names[j]) for j in sorted(target)],
+        "transitions": [[state(names[i]), state(names[j])] for i, j in sorted(transitions)],
+        "immediate": arguments.immediate,
+        "given": None if arguments.given is None else [state(x) for x in asking.states(h.model, arguments.given)],
+        "of": arguments.reward or "time",
+        "parameters": [str(symbol) for symbol in h.model.parameters],
+        "results": {name.replace(" ", ""): result(value) for name, value in results.items()},
+        "conditions": [to_text(condition) for condition in h.conditions],
+    }
 
 
 def quantities(h: Hitting, order: int, reward: str | None) -> dict[str, sympy.Expr | str]:
