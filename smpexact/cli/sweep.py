@@ -1,0 +1,141 @@
+"""`smpexact sweep`: quantities over a grid of parameters, as a table, a plot or a standalone function."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from smpexact.cli import asking, loading
+from smpexact.errors import SmpError, at
+
+if TYPE_CHECKING:
+    from collections.abc import Collection
+
+    from smpexact.analysis.hitting import Hitting
+    from smpexact.numeric.function import NumericFunction
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags."""
+    loading.add_model_arguments(parser)
+    asking.add_question_arguments(parser)
+    add = parser.add_argument
+    many: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
+    add("--vary", **many, metavar="NAME=VALUES", help="p=0.01:0.99:200, lambda=1e-6:1:50:log or mu=1,2,5; repeatable")
+    add("-q", "--quantity", **many, metavar="Q", help="as in 'variance(cost)' 'elasticity(mean,p)' (default: mean std)")
+    add("--reward", metavar="NAME", help="a reward, or steps, in place of the time in the default quantities")
+    add("-o", "--output", metavar="OUT", help="a .csv or .npy file (default: CSV on standard output)")
+    add("--plot", metavar="IMAGE", help="draw the first quantity in a .png, .pdf or .svg file")
+    add("--x", metavar="NAME", help="with two varied parameters, draw curves over this one and not a heat map")
+    add("--scale", choices=["linear", "log"], help="of the quantity in the plot (default: what suits its values)")
+    add("--export", metavar="CODE", help="write the quantities as a function in a .py or .c file")
+    add("--checked", action="store_true", help="the exported function carries an error bound")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Sweep, and write what was asked for."""
+    from smpexact.numeric import export
+    from smpexact.numeric.targets import read_target
+
+    values = _varied(arguments)
+    _check_flags(arguments, values)
+    # A parameter to which a sensitivity is taken has to stay in the model.
+    fixed = loading.settings(arguments)
+    kept = {name for text in arguments.quantity for _, name in read_target(text).steps} & fixed.keys()
+    arguments.set = [f"{name}={value}" for name, value in fixed.items() if name not in kept]
+    h = asking.ask(loading.load_model(arguments), arguments)
+    grid = values | {name: fixed[name] for name in sorted(kept)}
+    function = _function(h, arguments, grid if values else None)
+    if values:
+        with at("--vary"):
+            for name in grid:
+                function._problem.check_name(name)
+        function._problem.check_given(grid, _cure)
+        _sweep(function, grid, arguments)
+    if arguments.export:
+        export(function, path=arguments.export, checked=arguments.checked)
+    return 0
+
+
+def _varied(arguments: argparse.Namespace) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for text in arguments.vary:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise SmpError(f"--vary {text}: write NAME=FIRST:LAST:COUNT, as in --vary p=0.01:0.99:200")
+        if name in values or name in loading.settings(arguments):
+            raise SmpError(f"{name} is given values twice; keep one --vary or --set for it")
+        values[name] = value if ":" in value else value.split(",")
+    return values
+
+
+def _check_flags(arguments: argparse.Namespace, varied: Collection[str]) -> None:
+    if not varied and (arguments.output or arguments.plot or not arguments.export):
+        raise SmpError("nothing is varied; add --vary NAME=FIRST:LAST:COUNT, as in --vary p=0.01:0.99:200")
+    if arguments.reward and arguments.quantity:
+        raise SmpError(f"--reward is for the default quantities; write -q 'mean({arguments.reward})'")
+    for flag, needed in (("x", "plot"), ("scale", "plot"), ("checked", "export")):
+        if getattr(arguments, flag) and not getattr(arguments, needed):
+            raise SmpError(f"--{flag} has no effect without --{needed}; add that, or leave it out")
+    if arguments.export and Path(arguments.export).suffix.lower() not in (".py", ".c", ".h"):
+        raise SmpError(f"cannot tell the language of {arguments.export}; end the name with .py or .c")
+    for path in filter(None, (arguments.output, arguments.plot, arguments.export)):
+        if os.path.isfile(path) and os.path.exists(arguments.file) and os.path.samefile(path, arguments.file):
+            raise SmpError(f"{path} is the model file; choose another name for the result")
+        if not Path(path).parent.is_dir():
+            raise SmpError(f"cannot write {path}: there is no folder {Path(path).parent}; make it, or choose another")
+
+
+def _function(h: Hitting, arguments: argparse.Namespace, given: Collection[str] | None) -> NumericFunction:
+    """By default the mean, with its standard deviation if the model and the values at hand determine that."""
+    from smpexact.numeric import lambdify
+
+    if texts := arguments.quantity:
+        return lambdify(h, texts if len(texts) > 1 else texts[0])
+    reward = arguments.reward
+    h.moment(0, reward)  # Refuses an unknown reward.
+    of = "" if reward is None else f"({reward})" if reward.isidentifier() else f"({reward!r})"
+    if h._may_miss():
+        print("smpexact: the target may be missed, so this is its probability; for times add --given", file=sys.stderr)
+        return lambdify(h, "probability")
+    if given is not None:
+        try:
+            function = lambdify(h, [f"mean{of}", f"std{of}"])
+            if set(function._problem.required) <= set(given):
+                return function
+        except SmpError:
+            pass
+    return lambdify(h, f"mean{of}")
+
+
+def _cure(missing: list[str]) -> str:
+    return f"add --set {' '.join(f'{name}=VALUE' for name in missing)}, or --vary {missing[0]}=FIRST:LAST:COUNT"
+
+
+def _sweep(function: NumericFunction, values: dict[str, Any], arguments: argparse.Namespace) -> None:
+    from smpexact.numeric import plots, tables
+    from smpexact.numeric.evaluation import warn
+    from smpexact.numeric.grid import Grid
+    from smpexact.numeric.sweeping import Job
+
+    job = Job(function, Grid(values))
+    output = None if arguments.output == "-" else arguments.output
+    kind = "csv" if output is None else tables.format_of(output)
+    result = None
+    if arguments.plot:
+        plots.check(job.grid, arguments.x, arguments.plot)
+        result = job.collect()
+    parts = job.file_parts(kind) if result is None else result._file_parts(kind)
+    if output is not None:
+        tables.write(output, parts)
+    elif result is None or arguments.output:
+        for part in parts:
+            sys.stdout.write(part.decode("utf-8-sig"))
+    warn(job.notes, job.grid.count, stacklevel=1)
+    if result is not None:
+        log = None if arguments.scale is None else arguments.scale == "log"
+        curves = arguments.x or sum(length > 1 for length in result.shape) == 1
+        result.plot(x=arguments.x, logy=log if curves else None, logz=log, path=arguments.plot)

@@ -1,0 +1,239 @@
+"""Targets as one program, with the conditions under which that program is right."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from smpexact.algebra.printing import brief
+from smpexact.algebra.signs import zero_verdict
+from smpexact.algebra.values import is_infinite, replace_names, symbols_by_name
+from smpexact.analysis.hitting import Hitting
+from smpexact.errors import SmpError, UndefinedError, suggestion
+from smpexact.model.laws.base import Law
+from smpexact.model.requirements import Requirement
+from smpexact.model.selection import start_distribution
+from smpexact.numeric.formulas import Translator
+from smpexact.numeric.moments import Infinite, MomentWriter
+from smpexact.numeric.precise import Evaluator, Point, as_sympy
+from smpexact.numeric.singularities import value_at
+from smpexact.numeric.tape import Program
+from smpexact.numeric.targets import Target
+from smpexact.progress import collector_paused
+
+T = TypeVar("T")
+_KEPT_BOUNDARIES = 64
+
+
+class Condition(NamedTuple):
+    """The program is right where `node` is above 0. At 0 the model changes shape, and below 0 it is invalid.
+
+    A `soft` one only keeps a moment finite, so below 0 the model is still valid.
+    """
+
+    node: int
+    text: str
+    names: tuple[str, ...]
+    soft: bool
+
+
+class Problem(ABC):
+    """For each target, `outputs` has its node, unless `constants` has oo or -oo for it, or an error.
+
+    `required` are the parameters that the outputs use, and `parameters` those that are taken by position.
+    """
+
+    def __init__(self, targets: Sequence[Target]) -> None:
+        self.targets = tuple(targets)
+        self.program = Program()
+        self.translate = Translator(self.program)
+        self.outputs: dict[int, int] = {}
+        self.constants: dict[int, sympy.Expr | SmpError] = {}
+        self.conditions: list[Condition] = []
+        self.symbols: dict[str, sympy.Symbol] = {}
+        self.required: tuple[str, ...] = ()
+        self.parameters: tuple[str, ...] = ()
+        self._made: dict[Any, Any] = {}
+
+    def cached(self, key: Any, make: Callable[[], T]) -> T:
+        """Something derived from the program, made once."""
+        if key not in self._made:
+            self._made[key] = make()
+        return self._made[key]  # type: ignore[no-any-return]
+
+    def evaluator(self, *nodes: int) -> Evaluator:
+        """For these nodes."""
+        return self.cached(("evaluator", nodes), lambda: Evaluator(self.program, nodes))
+
+    def knows(self, name: str) -> bool:
+        """Whether it is a parameter, needed or not."""
+        return name in self.symbols
+
+    def check_name(self, name: str) -> None:
+        """Refuse a name that is no parameter."""
+        if not self.knows(name):
+            raise SmpError(f"there is no parameter {name!r}; {suggestion(name, self.symbols)}")
+
+    def check_given(self, names: Collection[str], cure: Callable[[list[str]], str]) -> None:
+        """Refuse unknown names, and the lack of a required one."""
+        for name in names:
+            self.check_name(name)
+        if missing := [name for name in self.required if name not in names]:
+            raise SmpError(f"there is no value for {', '.join(missing)}; {cure(missing)}")
+
+    @abstractmethod
+    def exactly(self, k: int, point: Point) -> sympy.Expr:
+        """Output k by computer algebra: the last resort, where the program divides by zero or cannot be exact."""
+
+    def at(self, values: Point) -> "Problem":
+        """The problem on a boundary. A sensitivity to one of `values` becomes its base there."""
+        raise NotImplementedError
+
+    def undecided(self) -> list[str]:
+        """The parameters whose values might give a meaning to an output that is now undefined."""
+        return []
+
+
+class FormulaProblem(Problem):
+    """Closed forms, which have no conditions."""
+
+    def __init__(self, targets: Sequence[Target], others: Iterable[sympy.Symbol] = ()) -> None:
+        super().__init__(targets)
+        with collector_paused():
+            for k, target in enumerate(targets):
+                if is_infinite(target.base):
+                    self.constants[k] = target.formula(target.base)
+                else:
+                    self.outputs[k] = target.node(self.translate, self.translate(target.base))
+        self.symbols = dict(sorted((symbols_by_name(others) | self.translate.symbols).items()))
+        self.required, self.parameters = self.program.inputs(self.outputs.values()), tuple(self.symbols)
+
+    def exactly(self, k: int, point: Point) -> sympy.Expr:
+        target = self.targets[k]
+        values = dict.fromkeys(self.symbols, sympy.S.One) | _as_sympy(point)  # What is not given has cancelled.
+        return value_at(self.cached(("formula", k), lambda: target.formula(target.base)), values)
+
+
+class ModelProblem(Problem):
+    """Quantities of a hitting problem. With `lenient`, one that is undefined is recorded and not raised."""
+
+    def __init__(self, h: Hitting, targets: Sequence[Target], lenient: bool = False) -> None:
+        super().__init__(targets)
+        self.h = h
+        self._bases: dict[int, int] = {}
+        self._boundaries: dict[Any, Problem] = {}
+        question = h._question
+        with question.solver.equations.lock, collector_paused():
+            writer = MomentWriter(h, self.translate)
+            for k, target in enumerate(targets):
+                try:
+                    self._write(writer, k, target)
+                except UndefinedError as error:
+                    if not lenient:
+                        raise
+                    self.constants[k] = error
+            starts = [symbol for p in question.start.values() for symbol in p.free_symbols]
+            self.symbols = symbols_by_name([*h.model.parameters, *starts, *self.translate.symbols.values()])
+            self._add_conditions([*question.requirements(writer.asked), *_assumed(self.symbols.values())])
+            exits = h.model._graph.distinct_exits(question.solver.equations.reachable(question.moving))
+        self.required = self.program.inputs(self.outputs.values())
+        structure = {symbol for weight in {w for x in exits for w in x.weights} for symbol in weight.free_symbols}
+        self.parameters = tuple(sorted({*self.required, *map(str, [*structure, *starts])}))
+        for _, name in () if lenient else (step for target in targets for step in target.steps):
+            self.check_name(name)
+
+    def knows(self, name: str) -> bool:
+        return name in self.symbols or any(law._names(name) for law in self.h.model._laws())
+
+    def _write(self, writer: MomentWriter, k: int, target: Target) -> None:
+        try:
+            base = writer.write(target.base)
+        except Infinite:
+            fresh = Hitting(self.h._question)
+            value = target.base.of(fresh)
+            writer.asked.update(fresh._asked)
+            if is_infinite(value):
+                self.constants[k] = target.formula(value)
+                return
+            base = self.translate(value)
+        self._bases[k], self.outputs[k] = base, target.node(self.translate, base)
+
+    def _add_conditions(self, needs: Iterable[Requirement]) -> None:
+        found: dict[int, Condition] = {}
+        for what, value, strict, bound in dict.fromkeys(needs):
+            if (excess := value - bound).is_number or excess.has(AppliedUndef, sympy.oo):
+                continue
+            excess = excess.primitive()[1] if excess.is_Add else excess.as_content_primitive()[1]
+            zero_is_valid = not strict or what in ("a weight", "a probability")
+            text = f"{brief(value if bound else excess)} {'>=' if zero_is_valid else '>'} {brief(bound)}"
+            node = self.translate(excess)
+            condition = Condition(node, text, self.program.inputs([node]), soft=bool(strict and bound != 0))
+            if condition.names and (node not in found or found[node].soft):
+                found[node] = condition
+        self.symbols = dict(sorted((self.translate.symbols | self.symbols).items()))
+        self.conditions = sorted(found.values(), key=lambda condition: (len(condition.names), len(condition.text)))
+
+    def at(self, values: Point) -> Problem:
+        key = tuple(sorted(values.items()))
+        if (problem := self._boundaries.get(key)) is None:
+            targets = [
+                replace(target, steps=()) if any(name in values for _, name in target.steps) else target
+                for target in self.targets
+            ]
+            problem = ModelProblem(self._hitting_at(values), targets, lenient=True)
+            if len(self._boundaries) < _KEPT_BOUNDARIES:
+                self._boundaries[key] = problem
+        return problem
+
+    def undecided(self) -> list[str]:
+        if not any(isinstance(value, SmpError) for value in self.constants.values()):
+            return []
+        named = {str(x) for target in self.targets for x in _reward_names(target.base.arguments)}
+        amounts = [x for name, reward in self.h.model.rewards.items() if name in named for x in reward.amounts()]
+        return sorted({str(s) for x in amounts for s in (x.parameters if isinstance(x, Law) else x.free_symbols)})
+
+    def _hitting_at(self, point: Point) -> Hitting:
+        question, values = self.h._question, _as_sympy(point)
+        model, graph = question.model, question.model._graph
+        own = set(map(str, model.parameters))
+        changed = model.subs(
+            {name: x for name, x in values.items() if name in own or any(law._names(name) for law in model._laws())}
+        )
+        start = {graph.states[i]: replace_names(p, values) for i, p in question.start.items()}
+        weights = start_distribution(changed._graph, start, changed.parameters)
+        return Hitting(replace(question, model=changed, start=weights).possible())
+
+    def exactly(self, k: int, point: Point) -> sympy.Expr:
+        target = self.targets[k]
+        value = target.base.of(self._hitting_at(point))
+        if not target.steps or is_infinite(value) or k not in self.outputs:
+            return target.formula(value)
+        base, result = self.evaluator(self._bases[k], self.outputs[k]).rationals(point)
+        if base is not None and result is not None:
+            base, result = as_sympy(base), as_sympy(result)
+        else:
+            formula = target.base.of(self.h)
+            sensitivity = self.cached(("formula", k), lambda: target.formula(formula))
+            base, result = (value_at(x, _as_sympy(point)) for x in (formula, sensitivity))
+        with suppress(SmpError):
+            if not is_infinite(base) and zero_verdict(base - value):
+                return result
+        raise UndefinedError(f"the {target.name} jumps at a boundary, so it has no derivative there")
+
+
+def _as_sympy(point: Point) -> dict[str, sympy.Expr]:
+    return {name: as_sympy(value) for name, value in point.items()}
+
+
+def _reward_names(arguments: Mapping[str, Any]) -> list[Any]:
+    return [*(arguments.get(key) for key in ("of", "a", "b")), *arguments.get("orders", ())]
+
+
+def _assumed(symbols: Iterable[sympy.Symbol]) -> list[Requirement]:
+    """The signs that symbols were made with, on which the exact solver has relied."""
+    signed = [x if x.is_nonnegative else -x for x in symbols if x.is_nonnegative or x.is_nonpositive]
+    return [Requirement("a symbol", value) for value in signed]
