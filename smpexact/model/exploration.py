@@ -32,7 +32,7 @@ def explore(
     edges: list[tuple[Any, ...]] = []
     reader, limits = Reader(()), bounds.current()
 
-    def visit(state: Any) -> State:
+    def visit(state: State) -> State:
         try:
             if state in seen:
                 return seen[state]

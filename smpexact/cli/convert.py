@@ -1,0 +1,24 @@
+"""`smpexact convert`: write a model in another format."""
+
+import argparse
+
+from smpexact.cli import loading
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags."""
+    loading.add_model_arguments(parser)
+    parser.add_argument("output", metavar="OUTPUT", help="a .toml, .json, .drn, .csv or .tsv file; add .gz to compress")
+    parser.add_argument("--format", metavar="NAME", help="the format of OUTPUT (default: by extension)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Read and write."""
+    from smpexact.formats.files import save_with_notes
+    from smpexact.formats.source import warn
+
+    model, notes = loading.load_with_notes(arguments)
+    if arguments.set and notes.get("claims"):
+        warn("the claims are copied as written, without the values of --set")
+    save_with_notes(model, arguments.output, notes, arguments.format)
+    return 0

@@ -1,0 +1,100 @@
+"""`smpexact show`: what was understood of a model file."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Collection, Iterable
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from smpexact.cli import loading
+
+if TYPE_CHECKING:
+    from smpexact.model.model import Model
+
+_SHOWN = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags."""
+    loading.add_model_arguments(parser)
+    parser.add_argument("--all", action="store_true", help="list everything, however long")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Print a summary, and the transitions."""
+    from smpexact.cli.output import print_rows
+    from smpexact.model.display import cell
+
+    model, notes = loading.load_with_notes(arguments)
+    most = None if arguments.all else _SHOWN
+    title, header, edges, _ = model._table()
+    rows = [("title", cell(notes["title"]))] if "title" in notes else []
+    print_rows([*rows, ("kind", f"{model.kind}: {title}"), *_summary(model, most)])
+    table = [list(header), *([_text(x) for x in edge] for edge in islice(edges, most))]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    print()
+    for row in table:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    if most is not None and len(list(islice(model._edges(), most + 1))) > most:
+        print("... (--all lists the rest)")
+    return 0
+
+
+def closed_classes(model: Model) -> list[list[int]]:
+    """The classes that are never left, by the positions of their states."""
+    from smpexact.engine.graph import Components
+
+    components = Components(len(model.states), model._graph.destinations.__getitem__)
+    for i in range(len(model.states)):
+        components.explore(i)
+    return sorted(
+        sorted(inside) for inside, exits in zip(components.members, components.exits, strict=True) if not exits
+    )
+
+
+def _summary(model: Model, most: int | None) -> list[tuple[str, str]]:
+    from smpexact.formats.symbols import declaration
+
+    def listed(texts: Iterable[str], count: int) -> str:
+        more = f", ... ({count:,} in all)" if most is not None and count > most else ""
+        return ", ".join(islice(texts, most)) + more or "none"
+
+    def states(members: Collection[Any]) -> str:
+        return listed(map(_text, sorted(members, key=model._graph.index.__getitem__)), len(members))
+
+    def parameter(symbol: Any) -> str:
+        facts = [fact if holds else f"not {fact}" for fact, holds in declaration(symbol, symbol.name).items()]
+        return _text(symbol) + (f" ({', '.join(facts)})" if facts else "")
+
+    rows = [("states", states(model.states))]
+    rows += [] if model.initial is None else [("start", _text(model.initial))]
+    rows += [] if model.target is None else [("target", states(model.target))]
+    rows.append(("parameters", listed(map(parameter, model.parameters), len(model.parameters))))
+    rows.append(("labels", listed(map(_text, model.labels), len(model.labels))))
+    rows += [(f"  {_text(name)}", states(members)) for name, members in islice(model.labels.items(), most)]
+    rows.append(("rewards", listed(map(_text, model.rewards), len(model.rewards))))
+    for name, reward in islice(model.rewards.items(), most):
+        for part, table in vars(reward).items():
+            keys = map(_jump if part == "per_transition" else _text, table)
+            amounts = (f"{key}: {_text(amount)}" for key, amount in zip(keys, table.values(), strict=True))
+            rows += [(f"  {_text(name)}", f"{part} {listed(amounts, len(table))}")] if table else []
+    classes = closed_classes(model)
+    texts = ("{" + states([model.states[i] for i in members]) + "}" for members in classes)
+    return [*rows, ("closed classes", listed(texts, len(classes)))]
+
+
+def _jump(key: tuple[Any, ...]) -> str:
+    return f"{_text(key[0])} -> {_text(key[1])}" + "".join(f" #{k}" for k in key[2:])
+
+
+def _text(value: Any) -> str:
+    """Text that could be taken for a number or a list is quoted."""
+    from smpexact.model.display import cell
+
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_text(state)}: {_text(p)}" for state, p in value.items()) + "}"
+    unclear = isinstance(value, str) and (
+        not value or "," in value or value != value.strip() or value.lstrip("-").isdigit()
+    )
+    return cell(repr(value) if unclear else value)

@@ -1,0 +1,99 @@
+"""CSV, TSV and their relatives as rows of cells."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+from smpexact import bounds
+from smpexact.errors import LimitError, SmpError
+from smpexact.formats.edge_list import names_ends
+from smpexact.formats.grid import Grid, Row, filled
+from smpexact.formats.options import Options
+from smpexact.formats.source import check_lines, lines_of
+from smpexact.formats.table import read_table
+from smpexact.model.model import Model
+
+CELLS_PER_TRANSITION = 8
+_DELIMITERS = "\t;,| "  # By precedence: cells parted by semicolons may hold commas, and seldom the reverse.
+_SAMPLE_LINES = 60
+
+
+def read_delimited(text: str, options: Options) -> Model:
+    """Read a table from text."""
+    check_lines(text)
+    delimiter = options.delimiter
+    if stated := re.match(r'(?i)"?sep=(.)"?[,;\t]*(?=\n)', text):
+        text, delimiter = text[stated.end() :], delimiter or stated[1]
+    delimiter = delimiter or _detected(text, options)
+    check_cells(text.count(delimiter) if delimiter != " " else 0)
+    return read_table(Grid(_rows(lines_of(text), delimiter), delimiter), options)
+
+
+def check_cells(count: int) -> None:
+    """Refuse a table with more cells than the limit on transitions needs."""
+    if count > (limit := CELLS_PER_TRANSITION * bounds.current().transitions + 1000):
+        raise LimitError(
+            f"the table has more than {limit:,} cells; make it an edge list, or {bounds.how_to_raise('transitions')}"
+        )
+
+
+def _detected(text: str, options: Options) -> str:
+    sample = list(islice(filter(str.strip, lines_of(text[:1_000_000])), _SAMPLE_LINES))
+    shares: dict[str, float] = {}
+    for delimiter in _DELIMITERS:
+        rows: list[list[str]] = []
+        with suppress(SmpError):  # The sample may end inside quotes, or this may be the wrong delimiter.
+            rows.extend(cells for _, cells in _rows(sample, delimiter))
+        if delimiter in "\t " and any(
+            len(row) > 1 and all(x.endswith((",", ";")) for x in row[:-1]) for row in rows[-1:]
+        ):
+            continue  # It only aligns the cells.
+        if any(names_ends(row, options) for row in rows) and (delimiter != " " or not any(shares.values())):
+            return delimiter
+        split = [len(row) > 1 for row in rows if filled(row)]
+        shares[delimiter] = sum(split) / len(sample) if any(split[-2:]) or sum(split) > 2 else 0
+    likely = [delimiter for delimiter, share in shares.items() if share > 0.5 and delimiter != " "]
+    return likely[0] if likely else max(shares, key=lambda d: (bool(shares[d]) and d != " ", shares[d], d == ","))
+
+
+def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    after_quote = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+
+    def prepared(line: str) -> str:
+        if delimiter == " ":
+            line = line.replace("\t", " ").strip()
+        elif '" ' in line:
+            line = after_quote.sub('"', line)
+        return line + "\n"
+
+    reader = csv.reader(map(prepared, lines), delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = 1
+    try:
+        for cells in reader:
+            cells = list(map(str.strip, cells))
+            joined = "".join(cells)
+            if not joined.isascii():
+                cells = [cell.strip("\ufeff\u200b ") for cell in cells]
+            if "(" in joined and delimiter in ",; ":
+                cells = _rejoined(cells, delimiter)
+            if joined or len(cells) > 1:
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise SmpError(
+            f"line {line}: {error}; check its quotes, or name the separator with the option delimiter"
+        ) from None
+
+
+def _rejoined(cells: list[str], delimiter: str) -> list[str]:
+    """Put together a law such as Uniform(1, 2) that was typed without quotes."""
+    result, pieces, depth = [], [], 0
+    for cell in cells:
+        depth += cell.count("(") - cell.count(")")
+        pieces.append(cell)
+        if depth <= 0:
+            result.append(f"{delimiter} ".join(pieces))
+            pieces, depth = [], 0
+    return result + pieces

@@ -1,0 +1,244 @@
+"""A table with a transition in each row."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Sequence
+from functools import cache
+from itertools import chain
+from typing import Any
+
+from smpexact import bounds
+from smpexact.algebra.signs import is_zero
+from smpexact.errors import SmpError, at, placed, shorten, suggestion
+from smpexact.formats.cells import Cells, is_blank, is_number
+from smpexact.formats.grid import TOTAL, Grid, Row, filled, state_text, usable
+from smpexact.formats.headers import WEIGHTS, Column, meaning, nearest, unknown_column
+from smpexact.formats.kinds import inferred_kind, with_values
+from smpexact.formats.names import folded, look_alikes, states_of
+from smpexact.formats.options import Options, check_kind
+from smpexact.formats.source import placing, warn
+from smpexact.model.building import check_size
+from smpexact.model.laws.by_moments import Moments
+from smpexact.model.laws.reading import as_law
+from smpexact.model.model import Model
+from smpexact.model.reader import Reader
+
+
+def names_ends(cells: Sequence[str], options: Options) -> bool:
+    """Whether a row is the header of an edge list: it names two of the source, the destination and the weight."""
+    names = filled(cells)
+    if not 2 <= len(names) <= 200 or sum(map(is_number, names)) > len(names) / 4:
+        return False
+    roles = {meaning(name, options.columns).role for name in names}
+    ends = len(roles & {"from", "to"})
+    return ends == 2 or (ends == 1 and len(names) > 2 and not roles.isdisjoint(WEIGHTS))
+
+
+def read_edge_list(header: Row, grid: Grid, options: Options) -> Model:
+    """Read the rows below a header."""
+    table = _EdgeList(header, grid, options)
+    table.gather()
+    with placing(lambda number: grid.place(table.lines[number])):
+        kind, edges = table.edges()
+        model = Model._of_kind(kind, edges, normalize=options.normalize)
+    if not options.exact_names and (pair := look_alikes(model.states, edges)):
+        line = next(line for line, edge in zip(table.lines, edges, strict=True) if pair[0] in edge[:2])
+        raise SmpError(
+            f"{grid.place(line)}: the state {pair[0]!r} looks like {pair[1]!r}; "
+            "spell them alike, or keep them apart with the option exact_names"
+        )
+    return table.with_rewards(model, edges)
+
+
+class _EdgeList:
+    def __init__(self, header: Row, grid: Grid, options: Options) -> None:
+        self.grid, self.options = grid, options
+        self.top, self.headers = header
+        with at(grid.place(self.top)):
+            self.columns = {k: meaning(name, options.columns) for k, name in enumerate(self.headers) if name}
+            self.where = self._positions()
+        self.texts: dict[int, list[str]] = {k: [] for k, column in self.columns.items() if column.role != "ignore"}
+        self.lines: list[int] = []
+        self.names: dict[str, str] = {}  # Each name once, however often it is written.
+        numeric = [texts for k, texts in self.texts.items() if k not in (self.where["from"], self.where["to"])]
+        self.cells = Cells(lambda: chain.from_iterable(numeric), options.decimal, grid.delimiter)
+
+    def _positions(self) -> dict[str, int]:
+        for old in self.options.columns or ():
+            if folded(old) not in map(folded, self.headers):
+                raise SmpError(f"there is no column {old!r}; {suggestion(old, filled(self.headers))}")
+        first: dict[Column, int] = {}
+        for k, column in self.columns.items():
+            alike = Column(
+                "weight" if column.role in WEIGHTS else column.role.replace("mean", "sojourn"), column.reward
+            )
+            if column.role not in ("ignore", "unknown") and first.setdefault(alike, k) != k:
+                raise SmpError(
+                    f"the columns {self.headers[first[alike]]!r} and {self.headers[k]!r} give the same thing; remove "
+                    f"one, or use the option columns, as in --column '{self.headers[k]}=ignore'"
+                )
+        where = {column.role: k for column, k in first.items() if not column.reward}
+        unknown = [self.headers[k] for k, column in self.columns.items() if column.role == "unknown"]
+        for name in filter(nearest, unknown):
+            raise unknown_column(name)
+        for role, name in (("from", "from"), ("to", "to"), ("weight", "probability or rate")):
+            if role not in where:
+                raise unknown_column(unknown[0]) if unknown else SmpError(f"there is no column {name}; add one")
+        if self.options.transpose or self.options.names:
+            raise SmpError("this is an edge list, and the options transpose and names are for a matrix; leave them out")
+        return where
+
+    def gather(self) -> None:
+        """Keep the cells that matter, by column."""
+        i, j, width = self.where["from"], self.where["to"], len(self.headers)
+        # An unnamed column on the left is an index, as pandas and R write it.
+        unnamed = [k for k in range(min(self.columns), width) if k not in self.columns]
+        others = [(k, texts.append) for k, texts in self.texts.items() if k not in (i, j)]
+        sources, destinations, names, limit = self.texts[i], self.texts[j], self.names, bounds.current().states
+        aside: list[Row] = []
+        for line, cells in self.grid.rows:
+            if len(cells) < width:
+                cells += [""] * (width - len(cells))
+            if not (cells[i] and cells[j]) or cells[i].startswith("# "):
+                if any(cells):
+                    aside.append((line, cells))
+                    if len(aside) > 1000:
+                        self._check_aside(aside, len(aside) + line)
+                        aside = []
+                continue
+            if (len(cells) > width and any(cells[width:])) or (unnamed and any(cells[k] for k in unnamed)):
+                k = next(k for k in (*unnamed, *range(width, len(cells))) if cells[k])
+                raise SmpError(
+                    f"{self.grid.place(line, k)}: {shorten(cells[k], 40)!r} stands under no header; "
+                    "name its column, or put quotes around a cell that holds the separator"
+                )
+            if cells[i] == self.headers[i] and cells[:width] == self.headers:  # Exports that were joined.
+                continue
+            self.lines.append(line)
+            sources.append(names.setdefault(cells[i], cells[i]))
+            destinations.append(names.setdefault(cells[j], cells[j]))
+            for k, append in others:
+                append(cells[k])
+            if len(names) > limit:
+                check_size(states=len(names))
+        self._check_aside(aside, self.lines[-1] if self.lines else 0)
+        if not self.lines:
+            raise SmpError(f"{self.grid.place(self.top)}: there are no transitions below the header; add them")
+
+    def _check_aside(self, rows: list[Row], last: int) -> None:
+        """Rows without both ends may be comments, totals, a state alone, or a footnote."""
+        for line, cells in rows:
+            first, *rest = filled(cells)
+            if first.startswith("#") or (first in self.names and not rest):
+                continue
+            if line > last and TOTAL.fullmatch(first):
+                continue
+            if line > last and not rest:
+                warn(f"{self.grid.place(line)}, {shorten(first, 40)!r}, is no transition and was left out")
+                continue
+            role = "to" if cells[self.where["from"]] else "from"
+            raise SmpError(
+                f"{self.grid.place(line, self.where[role])}: the cell under {self.headers[self.where[role]]!r} is "
+                "empty; name the state, or remove the row"
+            )
+
+    def _column(self, k: int, read: Callable[[str], Any]) -> list[Any]:
+        values = []
+        try:
+            for text in self.texts[k]:
+                values.append(read(text))
+        except SmpError as error:
+            raise placed(error, self.grid.place(self.lines[len(values)], k)) from None
+        return values
+
+    def _value(self, text: str) -> str:
+        return self.cells(usable(text))
+
+    def _law(self, text: str) -> str:
+        if is_blank(text):
+            raise SmpError("the law is missing; give one, or 0 for a jump that takes no time")
+        return self._value(text)
+
+    def edges(self) -> tuple[str, list[tuple[Any, ...]]]:
+        """The kind and the transitions."""
+        options, k = self.options, self.where["weight"]
+        role = self.columns[k].role
+        ends = self._states()
+        weights = self._column(k, self._law if role == "clock" else self._value)
+        if (role != "probability" or options.normalize) and role != "count" and "" in self.texts[k]:
+            warn(f"{self.grid.place(self.lines[self.texts[k].index('')], k)} is empty, and was read as 0")
+        laws = self._laws(weights)
+        if laws is not None and role in ("rate", "clock"):
+            raise SmpError(
+                f"{self.grid.place(self.top)}: a {role} fixes the time, so remove the sojourn, or the {role}"
+            )
+        kind = "smp" if laws is not None else {"rate": "ctmc", "clock": "race"}.get(role, "dtmc")
+        edges: list[Any] = list(zip(*ends, weights, *([] if laws is None else [laws]), strict=True))
+        if role == "weight" and laws is None and options.kind in (None, "dtmc", "ctmc"):
+            kind = options.kind or inferred_kind(edges := with_values(edges), options, may_be_rates=False)
+        check_kind(options, kind)
+        return kind, edges
+
+    def _states(self) -> list[list[Hashable]]:
+        try:
+            texts = list(map(state_text, self.names))
+        except SmpError:
+            self._column(self.where["from"], state_text)  # Again, for the place.
+            self._column(self.where["to"], state_text)
+            raise
+        states = dict(zip(self.names, states_of(texts), strict=True))
+        return [list(map(states.__getitem__, self.texts[self.where[end]])) for end in ("from", "to")]
+
+    def _laws(self, weights: list[str]) -> list[Any] | None:
+        if (k := self.where.get("sojourn")) is None:
+            with at("the option sojourn"):
+                return None if self.options.sojourn is None else [as_law(self.options.sojourn)] * len(weights)
+        if self.options.sojourn is not None:
+            raise SmpError(f"the table has the column {self.headers[k]!r}; leave out the option sojourn")
+        self.texts[k][:] = [text or "0" * (weight == "0") for text, weight in zip(self.texts[k], weights, strict=True)]
+        return self._column(
+            k, cache(lambda text: Moments(self._law(text))) if self.columns[k].role == "mean" else self._law
+        )
+
+    def with_rewards(self, model: Model, edges: list[tuple[Any, ...]]) -> Model:
+        """Add the columns of rewards. An unknown column of numbers is one, with a warning."""
+        rewards: dict[str, dict[str, dict[Any, Any]]] = {}
+        reader = Reader(())
+        keys = cache(lambda: _transition_keys(model, edges, reader))
+        for k, texts in self.texts.items():
+            part, name = self.columns[k]
+            if part == "unknown" and any(texts):
+                if not all(is_number(text) or is_blank(text) for text in set(texts)) or self.headers[k] in rewards:
+                    raise placed(unknown_column(self.headers[k]), self.grid.place(self.top, k))
+                part, name = "per_transition", self.headers[k]
+                warn(f"the column {name!r} was read as a reward on each transition; head it 'reward {name}' to say so")
+            if not name:
+                continue
+            read = reader.value if part == "per_time" else reader.law_or_value
+            amounts = self._column(k, cache(lambda text, read=read: read(self._value(text))))
+            table = rewards.setdefault(name, {}).setdefault(part, {})
+            for number, key in enumerate(keys() if part == "per_transition" else [edge[0] for edge in edges]):
+                if key is not None and texts[number] and table.setdefault(key, amounts[number]) is not amounts[number]:
+                    raise SmpError(
+                        f"{self.grid.place(self.lines[number], k)}: state {key!r} has another {self.headers[k]!r} in "
+                        "an earlier row; give one value for each state"
+                    )
+        for name, parts in rewards.items():
+            model = model.with_reward(name, **parts)
+        return model
+
+
+def _transition_keys(model: Model, edges: list[tuple[Any, ...]], reader: Reader) -> list[tuple[Any, ...] | None]:
+    """For each row its key in per_transition. Parallel transitions are numbered without the impossible ones."""
+    if model.kind == "race":
+        clocks = {state: iter(row) for state, row in zip(model.states, model._clocks, strict=True)}
+        pairs = [edge[:2] if next(clocks[edge[0]]).can_win else None for edge in edges]
+    else:
+        pairs = [None if is_zero(reader.value(edge[2])) else edge[:2] for edge in edges]
+    counts, seen = Counter(pairs), Counter[Any]()
+    keys = []
+    for pair in pairs:
+        if pair is not None and counts[pair] > 1:
+            seen[pair] += 1
+            pair = (*pair, seen[pair] - 1)
+        keys.append(pair)
+    return keys

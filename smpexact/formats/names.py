@@ -1,0 +1,62 @@
+"""States as text, and names that look like slips of the hand."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from decimal import Decimal
+from typing import Any
+
+_INTEGER = "(?:0|-?[1-9][0-9]{0,99})"
+_PLAIN = re.compile(_INTEGER)
+_TUPLE = re.compile(rf"\( ?{_INTEGER}(?:(?:, ?{_INTEGER})+ ?|,)\)")
+_WHOLE = re.compile(rf"{_INTEGER}(?:[.,]0+)?|-?[0-9](?:[.,][0-9]{{1,30}})?[eE]\+[0-9]{{1,2}}")
+_PADDED = re.compile("0[0-9]+")
+_CASE_MATTERS = re.compile(r".[0-9]*|(?:(.)\W?\1\W?)+")  # s and S; the genotypes AA, Aa and aa.
+
+
+def state_of(text: str) -> Hashable:
+    """An integer or a tuple of integers if the text is one, and otherwise the text."""
+    if _PLAIN.fullmatch(text):
+        return int(text)
+    return tuple(int(part) for part in text[1:-1].split(",") if part) if _TUPLE.fullmatch(text) else text
+
+
+def states_of(texts: Collection[str]) -> list[Hashable]:
+    """The states of a table. With 01 among them all stay text; 1.0 is 1 if all are whole numbers."""
+    if all(map(_PLAIN.fullmatch, texts)):
+        return list(map(int, texts))
+    if any(map(_PADDED.fullmatch, texts)):
+        return list(texts)
+    if all(map(_WHOLE.fullmatch, texts)):
+        numbers = [Decimal(text.replace(",", ".")) for text in texts]
+        if all(number == int(number) for number in numbers):
+            return list(map(int, numbers))
+    return list(map(state_of, texts))
+
+
+def folded(name: object) -> str:
+    """What is left of a name without its letter case, width, spacing and final stop."""
+    text = str(name)
+    text = text if text.isascii() else unicodedata.normalize("NFKC", text)
+    return " ".join(text.casefold().split()).rstrip(".")
+
+
+def look_alikes(states: Collection[Any], edges: Iterable[Sequence[Any]]) -> tuple[Any, Any] | None:
+    """Two states with nearly one name, the first of which is never left or never entered, as a slip would be."""
+    if not any(type(state) is str for state in states):
+        return None
+    first: dict[str, Any] = {}
+    pairs = []
+    for state in states:
+        other = first.setdefault(key := folded(state), state)
+        if other is not state and not (_CASE_MATTERS.fullmatch(key) and _differ_in_case_only(state, other)):
+            pairs += [(state, other), (other, state)]
+    if not pairs:
+        return None
+    jumps = [edge[:2] for edge in edges if not isinstance(edge[1], dict)]
+    passed = {source for source, _ in jumps} & {destination for _, destination in jumps}
+    return next((pair for pair in pairs if pair[0] not in passed), None)
+
+
+def _differ_in_case_only(a: Any, b: Any) -> bool:
+    return isinstance(a, str) and isinstance(b, str) and a.lower() == b.lower()

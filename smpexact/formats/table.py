@@ -1,0 +1,38 @@
+"""Whether a table is an edge list or a matrix."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import chain, islice
+
+from smpexact.formats.edge_list import names_ends, read_edge_list
+from smpexact.formats.grid import Grid, NoTable, filled
+from smpexact.formats.matrix import read_matrix
+from smpexact.formats.matrix_layout import HEADING_ROWS, is_title, layout_of, repeats_as_rows
+from smpexact.formats.options import Options
+from smpexact.model.model import Model
+
+_SAMPLE_ROWS = 200
+
+
+def read_table(grid: Grid, options: Options) -> Model:
+    """Read a table of either layout."""
+    return recognised(grid, options)()
+
+
+def recognised(grid: Grid, options: Options) -> Callable[[], Model]:
+    """Find the layout, or raise NoTable; the result reads the values."""
+    head = list(islice(grid.rows, _SAMPLE_ROWS))
+    used = [k for k, (_, cells) in enumerate(head) if any(cells)][:HEADING_ROWS]
+    for k in used if options.layout != "matrix" else ():
+        if names_ends(head[k][1], options) and (options.layout or not repeats_as_rows(head[k:])):
+            return partial(read_edge_list, head[k], grid._replace(rows=chain(head[k + 1 :], grid.rows)), options)
+    if options.layout != "edges":
+        return partial(read_matrix, layout_of(chain(head, grid.rows), grid, options), grid, options)
+    first = next((k for k in used if not is_title(head[k][1])), None)
+    if first is None or len(filled(cells := head[first][1])) not in (3, 4):
+        raise NoTable(
+            "an edge list needs the headers from, to, and probability or rate, or else 3 or 4 columns; add them"
+        )
+    headers = ["from", "to", *(["weight"] if len(filled(cells)) == 3 else ["probability", "sojourn"])]
+    header = (head[first][0], [headers.pop(0) if cell else "" for cell in cells])
+    return partial(read_edge_list, header, grid._replace(rows=chain(head[first:], grid.rows)), options)
