@@ -15,7 +15,7 @@ from smpexact.errors import SmpError
 if TYPE_CHECKING:
     from smpexact.model.model import Model
 
-_FORMATS = {".txt": "text", ".tikz": "tikz", ".dot": "dot", ".gv": "dot"}
+_FORMATS = {"": "latex", ".tex": "latex", ".pdf": "latex", ".txt": "text", ".tikz": "tikz", ".dot": "dot", ".gv": "dot"}
 # The flags that only some formats can follow.
 _ONLY_FOR = {
     "pdf": ("latex", "tikz"),
@@ -84,7 +84,11 @@ def run(arguments: argparse.Namespace) -> int:
     if output is not None and not output.name:
         raise SmpError(f"-o {arguments.output!r} names no file; give one, as in -o appendix.tex")
     suffix = output.suffix.lower() if output else ""
-    kind = arguments.format or _FORMATS.get(suffix, "latex")
+    kind = arguments.format or _FORMATS.get(suffix)
+    if kind is None:
+        raise SmpError(
+            f"cannot tell how to write {output}; end its name with one of{' '.join(_FORMATS)}, or add --format"
+        )
     arguments.pdf = arguments.pdf or suffix == ".pdf"
     for flag, kinds in _ONLY_FOR.items():
         if kind not in kinds and getattr(arguments, flag) is not None and getattr(arguments, flag) is not False:
@@ -99,7 +103,8 @@ def run(arguments: argparse.Namespace) -> int:
     for path in filter(None, (source, pdf)):
         if os.path.exists(path) and os.path.exists(arguments.file) and path.samefile(arguments.file):
             raise SmpError(f"{path} is the model itself; choose another name for the output")
-    text = _document(loading.load_model(arguments), arguments, kind)
+    whole = not arguments.fragment and (suffix != ".tikz" or arguments.pdf)  # A .tikz file is for \input.
+    text = _document(loading.load_model(arguments), arguments, kind, whole)
     if source is not None:
         files.write(source, text.encode())
     elif pdf is None:
@@ -109,8 +114,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _document(model: Model, arguments: argparse.Namespace, kind: str) -> str:
-    whole = not arguments.fragment
+def _document(model: Model, arguments: argparse.Namespace, kind: str, whole: bool) -> str:
     if kind in ("tikz", "dot"):
         asked = arguments.start is not None or arguments.target or arguments.transition
         thing = asking.ask(model, arguments) if asked else model

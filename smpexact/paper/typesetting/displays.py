@@ -32,14 +32,14 @@ class Displays:
     def __init__(self, parameters: Parameters, line_width: float) -> None:
         self.width = line_width - _SLACK
         self.printer = Printer(parameters)
-        self.fitter = Fitter(self.printer)
+        self.fitter = Fitter(self.printer, line_width)
         self._laws: dict[Law, str] = {}
         self._undefined: dict[str, Law] = {}
 
     def equations(self, equations: Sequence[Equation], entries: bool = False) -> Display:
         """Aligned at their equals signs."""
         left = max(width(equation.left) for equation in equations)
-        hanging = left > 0.4 * self.width  # Then each left side has a line of its own.
+        hanging = left > max(0.4 * self.width, self.width - 180)  # Then each left side has a line of its own.
         room = self.width - (_SIGN if hanging else left) - _SIGN
         values = [value for _, value, _ in equations if isinstance(value, sympy.Expr)]
         if any(self.fitter.width(value) > room for value in values):
@@ -176,7 +176,7 @@ class Displays:
 def _rows(left: str, lines: list[str], hanging: bool = False) -> list[str]:
     """One equation, with a closing comma."""
     lines = [line if line.startswith(("=", r"\approx")) else r"\quad " + line for line in lines]
-    lines[-1] = lines[-1].removesuffix(r"\,") + ","
+    lines[-1] = lines[-1] + ","
     if hanging:
         return ["&" + left, *(r"&\quad " + line for line in lines)]
     return [f"{left} &{lines[0]}", *("&" + line for line in lines[1:])]

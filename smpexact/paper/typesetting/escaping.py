@@ -19,7 +19,8 @@ GREEK = dict(
 _SIGNS = {
     **{letter: "\\" + name for letter, name in GREEK.items()},
     **{greek: rf"\mathrm{{{latin}}}" for greek, latin in zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True)},
-    **{sign: "\\" + sign for sign in "_&%#${}"},
+    **{sign: "\\" + sign for sign in "_&%#$"},
+    **{sign: f"{{\\{sign}}}" for sign in "{}"},  # Grouped, or TeX would space them as delimiters.
     **{sign: f"{{}}^{{{plain}}}" for sign, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-", strict=True)},
     **{sign: f"{{}}_{{{digit}}}" for digit, sign in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     **{

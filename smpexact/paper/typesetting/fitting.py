@@ -16,7 +16,6 @@ from smpexact.paper.typesetting.escaping import escaped_pieces
 from smpexact.paper.typesetting.metrics import width
 from smpexact.paper.typesetting.printer import Factor, Printer, Term, as_term, ordered_terms
 
-_MANY_TERMS = 150  # No page is so wide, so these are never printed just to be measured.
 _OPERATOR = 13.0
 _NAME = 30.0  # Naming anything narrower saves nothing.
 
@@ -26,8 +25,9 @@ Definition: TypeAlias = sympy.Expr | list[Factor]
 class Fitter:
     """Gives out the names of one document. Each is defined after the first display that holds it."""
 
-    def __init__(self, printer: Printer) -> None:
+    def __init__(self, printer: Printer, line_width: float) -> None:
         self.printer = printer
+        self._many = line_width / _OPERATOR  # A sum of more terms cannot fit, so it is not printed to be measured.
         self._labels: dict[object, str] = {}
         self._counts: Counter[str] = Counter()
         self._undefined: dict[str, Definition] = {}
@@ -36,7 +36,7 @@ class Fitter:
         """Of a formula as it would print now."""
         names = self.printer.names
         parts = [] if value in names else [value, *(base for side in as_term(value)[1:] for base, _ in side)]
-        if any(part.is_Add and len(part.args) > _MANY_TERMS and part not in names for part in parts):
+        if any(part.is_Add and len(part.args) > self._many and part not in names for part in parts):
             return math.inf
         return width(self.printer.formula(value))
 
@@ -57,7 +57,7 @@ class Fitter:
     def forget_short_names(self, room: float) -> None:
         """So that final results can be read without turning pages."""
         names = self.printer.names
-        for part in [part for part in names if len(part.args) <= _MANY_TERMS]:
+        for part in [part for part in names if len(part.args) <= 2 * self._many]:
             if width(self.printer.spelled_out(part)) <= 2 * room:
                 self._undefined.pop(names.pop(part), None)
 
@@ -115,7 +115,7 @@ class Fitter:
     def _narrowed(self, factors: list[Factor], room: float, letter: str, alone: bool) -> str:
         """A product, with names for as many of its long factors as it takes."""
         for base, _ in factors:
-            if base.is_Add and len(base.args) > _MANY_TERMS:
+            if base.is_Add and len(base.args) > self._many:
                 self._name(base, letter)
         while width(tex := self.printer.product(factors, alone)) > room:
             parts = [part for factor in factors for whole in factor for part in self._nameable(whole)]
@@ -132,8 +132,11 @@ class Fitter:
 
     def _nameable(self, part: sympy.Expr) -> list[sympy.Expr]:
         """A function keeps its name in sight if naming its arguments is enough."""
-        if part.is_Atom or part.is_Add or part.is_Mul or part in self.printer.names:
+        if part.is_Atom or part.is_Add or part in self.printer.names:
             return [part]
+        if part.is_Mul or part.is_Pow:
+            inner = [x for argument in part.args for x in self._nameable(argument) if self.width(x) > 2 * _NAME]
+            return inner or [part]
         return [argument for argument in _arguments(part) if self.width(argument) > 2 * _NAME] or [part]
 
     def _name_widest(self, parts: Iterable[sympy.Expr], letter: str, least: float = _NAME) -> bool:
@@ -172,7 +175,7 @@ def filled(pieces: Iterable[str], room: float) -> list[str]:
 def _digits(number: sympy.Integer) -> list[str]:
     """In groups of five, as tables of constants have them. The count shows that the lines are one number."""
     digits = to_text(abs(number))
-    groups = [digits[k : k + 5] + r"\," for k in range(0, len(digits), 5)]
+    groups = [digits[k : k + 5] + r"\;" for k in range(0, len(digits), 5)]
     return ["-" * (number.p < 0) + groups[0], *groups[1:], rf"\quad\text{{({len(digits)} digits)}}"]
 
 

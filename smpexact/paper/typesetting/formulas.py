@@ -1,12 +1,13 @@
 """Formulas, laws, matrices and conditions on their own, without a model."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import sympy
 
 from smpexact.algebra.values import symbols_by_name
-from smpexact.errors import SmpError, at
+from smpexact.errors import SmpError, SmpWarning, at
 from smpexact.model.laws.base import Law
 from smpexact.model.reader import Reader
 from smpexact.paper.typesetting.displays import Display, Displays
@@ -15,14 +16,15 @@ from smpexact.paper.typesetting.notation import Parameters, checked_symbols, nam
 from smpexact.paper.typesetting.page import Equation, Matrix
 from smpexact.paper.typesetting.tex import TexPage
 
+_LINES_ON_A_PAGE = 36
 _LEFT_SIDE = 40.0  # Kept free for what the user puts in front of a formula.
 
 
 def formulas(thing: Any, name: str | None, symbols: Any, line_width: float, standalone: bool) -> str:
     """Mathematics for the user's own display; or, with names or `standalone`, a whole display."""
     if isinstance(thing, Mapping):
-        if not thing:
-            raise SmpError("the dict is empty; give one from the LaTeX of left sides to formulas")
+        if not thing or not all(isinstance(key, str) for key in thing):
+            raise SmpError('a dict needs left sides in LaTeX as its keys, such as {"T_1": formula}')
         names, items = {key: key for key in thing}, list(thing.values())
     else:
         names = {} if name is None else {"the left side": name}
@@ -83,6 +85,9 @@ def _mathematics(displays: Displays, display: Display) -> str:
     """Several lines hang from the baseline, so that they can follow an equals sign."""
     environment, rows = display
     definitions = displays.definitions("".join(rows))
+    if (count := len(rows) + len(definitions)) > _LINES_ON_A_PAGE:
+        message = f"this formula has {count} lines and cannot break across pages; give it a name, as in latex(x, 'T')"
+        warnings.warn(message, SmpWarning, stacklevel=4)
     if environment == "gather*":
         if len(rows) == 1 and not definitions:
             return rows[0]

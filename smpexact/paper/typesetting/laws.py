@@ -71,7 +71,8 @@ def law_pieces(law: Law, fitter: Fitter, room: float) -> list[str]:
 
     def paired(key: Any, value: Any) -> list[str]:
         *first, last = argument(key)
-        return [*first, last + r"\colon", *argument(value)]
+        pieces = [last + r"\colon", *argument(value)]
+        return [*first, *([" ".join(pieces)] if width(" ".join(pieces)) <= room / 2 else pieces)]
 
     def argument(item: Any) -> list[str]:
         if isinstance(item, Law):
@@ -105,4 +106,6 @@ def law_pieces(law: Law, fitter: Fitter, room: float) -> list[str]:
         else:
             yield from map(argument, law.arguments)
 
-    return listed(arguments(), family_symbol(type(law).__name__) + "(")
+    items = list(arguments())
+    opening, closing = (r"\biggl(", r"\biggr)") if items and items[-1][0].startswith(r"\begin") else ("(", ")")
+    return listed(items, family_symbol(type(law).__name__) + opening, closing)

@@ -66,7 +66,7 @@ def width(tex: str, script: bool = False) -> float:
         rows = [row.split("&") for row in match[1].split(r"\\")]
         return grid_width(rows) + 20 + width(tex[: match.start()] + tex[match.end() :])
     tokens = (token.rstrip() if token[1:2].isalpha() else token for token in _TOKEN.findall(tex))
-    return _list(tokens, int(script), 0)
+    return 1.001 * _list(tokens, int(script), 0)
 
 
 def grid_width(rows: list[list[str]]) -> float:

@@ -8,6 +8,7 @@ import sympy
 from smpexact.analysis.jumps import Orders, involved
 from smpexact.analysis.reduction import ReducedModel
 from smpexact.model.laws.base import Law
+from smpexact.model.laws.by_moments import Generic
 from smpexact.model.model import Model
 from smpexact.paper.typesetting.laws import meanings
 from smpexact.paper.typesetting.page import MAX_LISTED, Equation, Matrix, Page, Value, in_words
@@ -68,6 +69,9 @@ def describe(page: Page, model: Model, states: Sequence[int], sources: Iterable[
     if families:
         clauses = [f"{page.math(page.family(family))} {meaning}" for family, meaning in families.items()]
         page.say(f"Among the laws, {'; '.join(clauses)}.")
+    for law in dict.fromkeys(x for row in rows for x in row if isinstance(x, Generic) and model.kind == "race"):
+        mean, transform = (page.math(page.parameter(name)) for name in (str(law._symbol(1)), law.transform_name))
+        page.say(f"The law with the mean {mean} has the Laplace transform {transform}.")
     page.explain_states()
 
 

@@ -55,7 +55,7 @@ class Narrative:
         self._problem.introduce()
         if plan.order:
             page.say(
-                "We find the moments by the sequential phase space reduction of D. Silvestrov and R. Manca "
+                "We find the moments by the sequential phase space reduction of Silvestrov and Manca "
                 "(Reward algorithms for semi-Markov processes, arXiv:1603.05693): states are excluded one by one, "
                 "which leaves the totals unchanged."
             )
@@ -84,7 +84,7 @@ class Narrative:
         remaining = page.math(f"{space} = {page.sign('set', self._labels(stage.columns))}")
         page.say(f"The reduced process has the phase space {remaining}, and")
         if not page.is_short(k, share=0.35):
-            letter = page.letter("k", indexed=False)
+            letter = min((page.letter(x, indexed=False) for x in "kmuv"), key=len)  # The first that is no parameter.
             page.say(f"with {page.math(f'{letter} = {k}')},")
             k = letter
         if len(self._orders) <= _MAX_SPELLED_OUT:
@@ -119,9 +119,10 @@ class Narrative:
                 for lower in up_to(r)[:-1]
             ]
 
+        size = "bigg" if r is None else "big"
         entering = page.sign("fraction", symbol((), before, "i", k), staying)
-        bracket = [f"+ {entering}{page.sign('open')}{symbol(order, before, k)}", *lower_orders(k)]
-        bracket[-1] += page.sign("close")
+        bracket = [f"+ {entering}{page.sign('open', size)}{symbol(order, before, k)}", *lower_orders(k)]
+        bracket[-1] += page.sign("close", size)
         steps = ["= " + symbol(order, before), *lower_orders("i"), *page.together(bracket)]
         return Equation(symbol(order, after), None, steps)
 
@@ -158,7 +159,7 @@ class Narrative:
             else:
                 page.say("A path that never stops counts as infinite, so")
             page.equations(rest)
-        problem.conclude(undefined)
+        problem.conclude(undefined, self._plan.conditions(self._orders))
 
     def _on_the_outcome(self) -> list[Equation]:
         """The probability of stopping as required, and the moments on that event."""

@@ -17,7 +17,7 @@ from smpexact.paper.typesetting.escaping import GREEK, escaped
 
 _GREEK_NAMES = frozenset(GREEK.values())
 _INDEXED = re.compile(r"([^\W\d_]+)([0-9]*)((?:_[^\W_]+)*)")
-_OWN_LETTERS = "peENDCAs"  # Those that this package writes with subscripts.
+_OWN_LETTERS = "peENDCAL"  # Those that this package writes with subscripts.
 
 
 class Parameters:

@@ -31,11 +31,11 @@ SIGNS = {
     "power": ("%s^{%s}", "%s^%s"),
     "times": (r"\,", "*"),
     "fraction": (r"\frac{%s}{%s}", "%s/(%s)"),
-    "open": (r"\bigl(", "*("),
-    "close": (r"\bigr)", ")"),
+    "open": (r"\%sl(", "%.0s*("),  # These take a size, which plain text drops.
+    "close": (r"\%sr)", "%.0s)"),
     "matrix": (r"\|%s\|", "%s"),
     "stage": (r"\bar{k}_{%s}", "<k%s>"),
-    "sum": (r"\sum_{%s}", "sum(%s) "),
+    "sum": (r"\textstyle\sum_{%s} ", "sum(%s) "),
     "lower orders": (r"\sum_{l<r}\binom{r}{l}", "sum(l < r) C(r, l)"),
 }
 
@@ -150,6 +150,10 @@ class Page(ABC):
     @abstractmethod
     def family(self, name: str) -> str:
         """The symbol of a class of laws."""
+
+    @abstractmethod
+    def parameter(self, name: str) -> str:
+        """The symbol of a parameter or a function."""
 
     @abstractmethod
     def heading(self, text: str) -> None:

@@ -28,8 +28,8 @@ def placements(names: Sequence[Any], arrows: Sequence[tuple[int, int]], first: i
     spots = {i: (float(x), (len(layer) - 1) / 2 - y) for x, layer in enumerate(layers) for y, i in enumerate(layer)}
     yield [spots[i] for i in range(count)]
     yield [(-spots[i][1], -spots[i][0]) for i in range(count)]
-    if count > 4:
-        relaxed = _relaxed([spots[i] for i in range(count)], arrows)
+    for begin in ([spots[i] for i in range(count)], _snake(range(count), math.isqrt(count))) if count > 4 else ():
+        relaxed = _relaxed(begin, arrows)
         yield relaxed
         yield [(y, -x) for x, y in relaxed]
 

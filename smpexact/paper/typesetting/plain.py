@@ -50,6 +50,9 @@ class PlainPage(Page):
     def family(self, name: str) -> str:
         return name
 
+    def parameter(self, name: str) -> str:
+        return name
+
     def heading(self, text: str) -> None:
         self._block([text, "-" * len(text)], indent="")
 
@@ -92,7 +95,7 @@ class PlainPage(Page):
 
 def _state(state: Any) -> str:
     """In quotes if it could be read as an index, a number or several states."""
-    ambiguous = isinstance(state, str) and (state in ("i", "j", "k") or not re.fullmatch(r"[^\W\d]\w*", state))
+    ambiguous = isinstance(state, str) and (state in tuple("ijkmuv") or not re.fullmatch(r"[^\W\d]\w*", state))
     return repr(state) if ambiguous else state_text(state)
 
 

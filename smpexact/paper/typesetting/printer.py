@@ -20,7 +20,10 @@ Factor = tuple[sympy.Expr, sympy.Expr]
 """A base and its exponent."""
 
 _GREEK_ORDER = {name: k for k, pair in enumerate(GREEK.items()) for name in pair}
+_GROUP = r"\{(?:[^{}]|\{[^{}]*\})*\}"
+_SUBSCRIPT = re.compile(rf"(?<!\\)_(?:{_GROUP}|\\[A-Za-z]+|.)")
 _ONE = sympy.S.One
+_CALLS = AppliedUndef, sympy.Derivative, sympy.Subs
 
 
 class Term(NamedTuple):
@@ -54,7 +57,7 @@ def ordered_terms(value: sympy.Expr) -> list[Term]:
     terms = sorted(map(as_term, value.args), key=_term_order)
     constant = all(base.is_Integer for base, _ in terms[-1].above + terms[-1].below)
     if not terms[-1].negative and (terms[0].negative or (constant and any(term.negative for term in terms))):
-        return terms[::-1]
+        terms.sort(key=_degree)
     first = next((k for k, term in enumerate(terms) if not term.negative), 0)
     return [terms[first], *terms[:first], *terms[first + 1 :]]
 
@@ -73,6 +76,10 @@ def _factor_order(factor: Factor) -> tuple[Any, ...]:
     return _rank(factor[0]), factor[1] is not _ONE
 
 
+def _degree(term: Term) -> float:
+    return float(-sum(power for _, power in _term_order(term)))
+
+
 def _term_order(term: Term) -> list[tuple[Any, ...]]:
     powers = [
         (_rank(base), sign * exponent.p / exponent.q if exponent.is_Rational else sign)
@@ -81,6 +88,11 @@ def _term_order(term: Term) -> list[tuple[Any, ...]]:
         if not (base.is_Integer and exponent is _ONE)
     ]
     return [*powers, ((9,), 0)]
+
+
+def _is_single(tex: str) -> bool:
+    """Whether this is one letter or word, with any subscript."""
+    return bool(re.fullmatch(rf"\\[A-Za-z]+(?:{_GROUP})?|.", _SUBSCRIPT.sub("", tex)))
 
 
 def bracketed(tex: str) -> str:
@@ -120,8 +132,9 @@ class Printer(LatexPrinter):
             return self.product(term.above, alone=False)
         if not self._slashes:
             return rf"\frac{{{self.product(term.above)}}}{{{self.product(term.below)}}}"
-        below = self.product(term.below, alone=False)
-        return f"{self.product(term.above, alone=False)}/{f'({below})' if len(term.below) > 1 else below}"
+        below, (base, exponent) = self.product(term.below, alone=False), term.below[0]
+        several = len(term.below) > 1 or (base.is_Symbol and exponent is _ONE and not _is_single(below))
+        return f"{self.product(term.above, alone=False)}/{f'({below})' if several else below}"
 
     def product(self, factors: list[Factor], alone: bool = True) -> str:
         """A sum that stands alone above or below a fraction line needs no brackets."""
@@ -134,7 +147,7 @@ class Printer(LatexPrinter):
                 text += r" \cdot "
             elif text:
                 words = any(part.startswith((r"\mathit", r"\text")) for part in (last, tex))
-                text += r"\," if words else " "
+                text += r"\," if words or isinstance(factor[0], _CALLS) else " "
             text, last = text + tex, tex
         return text or "1"
 
@@ -149,8 +162,7 @@ class Printer(LatexPrinter):
 
     def _needs_brackets(self, base: sympy.Expr, tex: str, raised: bool) -> bool:
         if base.is_Symbol:  # The user's own symbol may be a formula, and a name may look like one.
-            outer = re.sub(r"_\{[^{}]*\}", "", tex)
-            return bool(re.search(r"[-+/*^'=]" if raised else r"(?<![\^{])[-+/=]", outer))
+            return not _is_single(tex) and (raised or bool(re.search(r"(?<![\^{])[-+/=]", _SUBSCRIPT.sub("", tex))))
         if base.is_Integer:
             return bool(base.p < 0)
         if isinstance(base, AppliedUndef | sympy.gamma | sympy.Abs | sympy.binomial | sympy.NumberSymbol):
@@ -173,7 +185,7 @@ class Printer(LatexPrinter):
         return to_text(value) if value.q == 1 else self._print_Mul(value)
 
     def _print_Symbol(self, value: sympy.Symbol, style: str = "plain") -> str:
-        return self.parameters.symbol(value.name)
+        return self.parameters.symbol("_" * value.is_Dummy + value.name)
 
     _print_Dummy = _print_RandomSymbol = _print_Symbol
 
@@ -192,11 +204,6 @@ class Printer(LatexPrinter):
 
     def _print_AppliedUndef(self, value: sympy.Expr) -> str:
         return self._call(self.parameters.symbol(value.name), value.args)
-
-    def _print_Function(self, value: sympy.Expr, exp: Any = None) -> str:
-        if isinstance(value, AppliedUndef):  # sympy passes over the printer above if the name is not a class's.
-            return self._print_AppliedUndef(value)
-        return str(super()._print_Function(value, exp))
 
     def _print_Derivative(self, value: sympy.Expr) -> str:
         if (found := _derivative_at(value)) is None:

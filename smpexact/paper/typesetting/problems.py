@@ -200,7 +200,7 @@ class Problem:
             left = self._operator(_OPERATORS[method], *map(numbering.number, names))
         return Equation(left, value)
 
-    def conclude(self, undefined: Sequence[str]) -> None:
+    def conclude(self, undefined: Sequence[str], conditions: Sequence[sympy.Rel]) -> None:
         """What follows the results: why some are missing, and when the others hold."""
         page = self.page
         if undefined:
@@ -208,7 +208,7 @@ class Problem:
             verb = "is" if len(undefined) == 1 else "are"
             page.say(f"Since {reason}, {in_words([page.math(left) for left in undefined])} {verb} undefined.")
         self._explain()
-        if conditions := self.h.conditions:
+        if conditions:
             page.say("These formulas hold for")
             page.relations(conditions)
 
@@ -271,5 +271,5 @@ class Problem:
 
     def _total_in_words(self, measure: int) -> str:
         if measure in (TIME, STEPS):
-            return "the time that these jumps take" if measure == TIME else "their number"
+            return "the time that these jumps take" if measure == TIME else "the number of these jumps"
         return f"the total of the reward {self.page.quoted(self._names[measure])} over these jumps"

@@ -73,11 +73,13 @@ def arrange(
             centres = [complex(x * across, y * down) for x, y in points]
             extent = np.array(centres)
             least = _shrinking(min(room / (np.ptp(extent.real) + 22), _MAX_HEIGHT / (np.ptp(extent.imag) + 22)))
-            if found and least >= min(drawing.cost for drawing in found):
+            budget = min((drawing.cost for drawing in found), default=math.inf) - least
+            if budget <= 0:
                 break
-            found.append(_Canvas(centres, widths, max(labels)[0]).draw(arrows, starts, room))
-            if not found[-1].collisions and spread >= 1:
-                break
+            if drawing := _Canvas(centres, widths, max(labels)[0]).draw(arrows, starts, room, budget):
+                found.append(drawing)
+                if not drawing.collisions and spread >= 1:
+                    break
     return min(found, key=lambda drawing: round(drawing.cost, 1))
 
 
@@ -112,7 +114,8 @@ class _Canvas:
             self.states[box] = i + 1
             self._include(centre, (widths[i] + 3, 2 * RADIUS + 3))
 
-    def draw(self, arrows: Sequence[Arrow], starts: Sequence[int], room: float) -> Drawing:
+    def draw(self, arrows: Sequence[Arrow], starts: Sequence[int], room: float, budget: float) -> Drawing | None:
+        """None as soon as the cost is above the budget."""
         pairs = [arrow[:2] for arrow in arrows]
         lengths = [abs(self.centres[i] - self.centres[j]) or math.inf for i, j in pairs]
         order = sorted(range(len(arrows)), key=lengths.__getitem__)  # The short first, and loops last.
@@ -127,6 +130,8 @@ class _Canvas:
                 bends = (16, 32, 48, -16, -32, 64, -48) if (j, i) in pairs else (0, 16, -16, 32, -32, 48, -48, 64, -64)
                 options = [self._bent(i, j, bend) for bend in bends]
             routes[k], curves[k] = self._take(options, (i, j))
+            if self.cost + _COLLISION * self.collisions > budget:
+                return None
         entries = {
             i: self._take([self._entry(i, direction) for direction in (180, 90, 270, 135, 225, 0, 45, 315)], (i, i))[
                 0
@@ -135,6 +140,8 @@ class _Canvas:
         }
         for k in order:
             routes[k] = routes[k]._replace(label=self._label(curves[k], routes[k], arrows[k]))
+            if self.cost + _COLLISION * self.collisions > budget:
+                return None
         extent = np.array(self.extent)
         size = float(np.ptp(extent.real)) + 6, float(np.ptp(extent.imag)) + 6
         scale = min(1.0, room / size[0], _MAX_HEIGHT / size[1])
@@ -174,7 +181,7 @@ class _Canvas:
                 [self.lines[x + a, y + b] for a, b in ((0, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))]
             )
             rated.append((cost + _COLLISION * through + 0.3 * int(np.count_nonzero(near)), through))
-            if rated[-1][0] == 0:
+            if rated[-1][0] == cost and ends[0] != ends[1]:  # It is clear, and the later ones bend more.
                 break
         best = min(range(len(rated)), key=lambda k: round(rated[k][0], 3))
         _, route, curve = options[best]
@@ -198,7 +205,7 @@ class _Canvas:
             tangent = curve[k + 1] - curve[k - 1]
             for side in (1, -1):
                 normal = (1j if route.bend >= 0 else -1j) * side * tangent / (abs(tangent) or 1)
-                centre = complex(curve[k] + normal * (_support(size, normal) + 3))
+                centre = complex(curve[k]) + _beside(size, complex(normal))
                 box = self._box(centre, size)
                 hit = bool(self.lines[box].any() or self.labels[box].any())
                 hit = hit or bool(self.states[self._box(centre, (size[0] - 5, size[1] - 5))].any())
@@ -208,8 +215,8 @@ class _Canvas:
                 )
         self.lines[own] -= 1
         for k, (cost, hit, centre) in enumerate(options):
-            halo = self._box(centre, (size[0] + 12, size[1] + 12))
-            options[k] = (cost + 3 * bool(self.lines[halo].any()) + bool(self.labels[halo].any()), hit, centre)
+            halo = self._box(centre, (size[0] + 10, size[1] + 10))
+            options[k] = (cost + 7 * bool(self.lines[halo].any()) + 3 * bool(self.labels[halo].any()), hit, centre)
         self.lines[own] += 1
         cost, hit, centre = min(options, key=lambda option: round(option[0], 3))
         self.collisions += hit
@@ -233,6 +240,14 @@ class _Canvas:
 def _support(size: Size, unit: complex) -> float:
     """How far a box reaches from its centre in a direction."""
     return (abs(unit.real) * size[0] + abs(unit.imag) * size[1]) / 2
+
+
+def _beside(size: Size, normal: complex) -> complex:
+    """From a point of an arrow to the centre of its label. If the arrow slants, the label's corner is there."""
+    x, y = (
+        max(-1.0, min(1.0, 3 * part)) * extent / 2 for part, extent in ((normal.real, size[0]), (normal.imag, size[1]))
+    )
+    return complex(x, y) + normal * (_support(size, normal) - x * normal.real - y * normal.imag + 2.5)
 
 
 def _curve(begin: complex, end: complex, route: Route, reach: float) -> NDArray[Any]:

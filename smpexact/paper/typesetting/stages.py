@@ -6,6 +6,7 @@ like a target it stays as a column, so every other state can be excluded.
 """
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import sympy
@@ -19,7 +20,7 @@ from smpexact.analysis.question import Question
 from smpexact.analysis.recurrences import Rows, exclude
 from smpexact.errors import LimitError, SmpError
 from smpexact.model.model import Model
-from smpexact.model.requirements import positive_parts
+from smpexact.model.requirements import positive_parts, relations
 
 UNKNOWN = sympy.Symbol("?")
 """An entry that needs a moment which a law does not give, or that is oo - oo."""
@@ -82,6 +83,11 @@ class Plan:
         graph = self.question.model._graph
         plain = {j for i in self.rows for j in graph.destinations[i] if (i, j) in condition and (i, j) not in self.ends}
         return [*sorted(plain), *(end for pair, end in self.ends.items() if pair in condition)]
+
+    def conditions(self, orders: Sequence[Orders]) -> tuple[sympy.Rel, ...]:
+        """Those of the problem, and of the further rows that are shown."""
+        rows = replace(self.question, start=dict.fromkeys(self.rows, sympy.S.One), immediate=False)
+        return relations([*self.question.requirements(orders), *rows.requirements(orders)])
 
     def _order(self, inner: set[int], first: Sequence[int]) -> list[int]:
         """After the user's choice: the least work first, the last state of the model on a tie, and the starts last."""

@@ -78,8 +78,11 @@ class TexPage(Page):
 
     def math(self, formula: str) -> str:
         # TeX breaks a formula in a sentence only at its relations and operators.
-        breakable = not self._web and width(formula) > 70
-        return super().math(formula.replace(", ", r",\allowbreak ") if breakable else formula)
+        if not self._web and width(formula) > 70:
+            items = formula.split(", ")
+            lines = (r",\allowbreak ".join(items[k : k + 8]) for k in range(0, len(items), 8))
+            formula = ",\\allowbreak\n".join(lines)
+        return super().math(formula)
 
     def mention(self, symbol: str) -> str:
         return self._in_quotes(self.math(symbol)) if symbol.startswith(r"\text") else self.math(symbol)
@@ -128,6 +131,9 @@ class TexPage(Page):
     def family(self, name: str) -> str:
         return family_symbol(name)
 
+    def parameter(self, name: str) -> str:
+        return self._parameters.symbol(name)
+
     def heading(self, text: str) -> None:
         self.paragraph()
         if self._web:
@@ -151,11 +157,12 @@ class TexPage(Page):
 
     def table(self, header: Sequence[str], rows: Sequence[Sequence[str | Value]]) -> None:
         tables = self.displays.tables(header, rows)
-        for table in tables:
-            if self._web:
+        if self._web:
+            for table in tables:
                 self._display("", table)
-            else:
-                self.say(r"\begin{center}", f"${table}$", r"\end{center}")
+        else:  # The parts of a long table stand side by side as far as they fit.
+            parts = "\\hspace{2em}%\n".join(f"${table}$".replace("{array}", "{array}[t]", 1) for table in tables)
+            self.say(r"\begin{center}" + r"\lineskip=2ex" * (len(tables) > 1), parts, r"\end{center}")
         self.define("".join(tables))
 
     def relations(self, relations: Sequence[sympy.Rel]) -> None:
@@ -168,12 +175,14 @@ class TexPage(Page):
             self._rows("align*", rows, ".")
 
     @contextmanager
-    def notes(self) -> Iterator[None]:
-        """What is written inside, if anything, makes a paragraph of its own."""
+    def picture(self, picture: str, centred: bool) -> Iterator[None]:
+        """A picture, with what is written inside as its notes. One that has notes is always centred."""
         count = len(self._lines)
         yield
         if len(self._lines) > count:
-            self._lines[count:count] = ["", r"\noindent"]
+            self._lines[count:count] = [r"\begin{center}", picture, r"\end{center}", "", r"\noindent"]
+        else:
+            self.say(*([r"\begin{center}", picture, r"\end{center}"] if centred else [picture]))
 
     def finish(self) -> str:
         body = "\n".join(self._lines).strip("\n")
@@ -199,7 +208,7 @@ class TexPage(Page):
             self._rows("align*", definitions, end)
 
     def _rows(self, environment: str, rows: list[str], end: str) -> None:
-        rows = [*rows[:-1], rows[-1].removesuffix(r"\,") + end]
+        rows = [*rows[:-1], rows[-1] + end]
         if any(r"\begin{array}" in row for row in rows):
             separator = " \\\\[1.5ex]\n"
         else:  # The star keeps a short display on one page.

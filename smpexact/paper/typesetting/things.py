@@ -9,6 +9,7 @@ from smpexact.analysis.quantity import Quantity, quantity
 from smpexact.analysis.reduction import ReducedModel
 from smpexact.errors import SmpError
 from smpexact.model.model import Model
+from smpexact.model.requirements import relations
 from smpexact.paper.typesetting.formulas import formulas
 from smpexact.paper.typesetting.models import MatrixWriter, describe
 from smpexact.paper.typesetting.notation import Parameters
@@ -85,6 +86,7 @@ def latex(
 
 
 def _results(page: TexPage, h: Hitting, order: int, of: Any, quantities: Any) -> None:
+    h = Hitting(h._question)  # So that the conditions are those of these results, whatever was asked before.
     undefined: list[str] = []
     if quantities is None:
         problem = Problem(page, h, measures_named(h.model, of))
@@ -107,7 +109,7 @@ def _results(page: TexPage, h: Hitting, order: int, of: Any, quantities: Any) ->
     problem.introduce()
     page.say("Then")
     page.equations(equations)
-    problem.conclude(undefined)
+    problem.conclude(undefined, h.conditions)
 
 
 def _reduced(page: TexPage, model: ReducedModel, order: int, of: Any) -> None:
@@ -123,3 +125,7 @@ def _reduced(page: TexPage, model: ReducedModel, order: int, of: Any) -> None:
     prefix *= bool(model.excluded)
     writer.define([amount_in_words(page, model, measure) for measure in measures], prefix)
     writer.write(first_stage(model, rows, columns, orders_up_to(model, measures, order)), prefix)
+    needs = (need for law in model._laws() for need in (*law._requirements(), *law._moment_requirements(order)))
+    if conditions := relations(needs):
+        page.say("These formulas hold for")
+        page.relations(conditions)

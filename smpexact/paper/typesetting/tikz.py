@@ -1,4 +1,4 @@
-"""A state diagram as a TikZ picture that needs no TikZ library."""
+"""A state diagram as a TikZ picture that needs no TikZ library. Its unit is a tenth of the type size."""
 
 import itertools
 import math
@@ -66,8 +66,7 @@ def add_picture(page: TexPage, sketch: Sketch, positions: Any = None, centred: b
         if shorter and (other := arranged(numbered)).cost + 5 < drawing.cost:
             drawing, labels, key = other, numbered, numbered
     picture = _picture(sketch, symbols, widths, drawing, labels)
-    page.say(*([r"\begin{center}", picture, r"\end{center}"] if centred else [picture]))
-    with page.notes():
+    with page.picture(picture, centred):
         page.explain_states()
         page.define(picture)
         if key:
@@ -111,23 +110,23 @@ def _picture(
 ) -> str:
     scale = f" scale={math.floor(drawing.scale * 100) / 100}, transform shape," * (drawing.scale < 1)
     lines = [
-        rf"\begin{{tikzpicture}}[x=1pt, y=1pt, >=stealth,{scale}",
-        f"  state/.style={{draw, inner sep=0pt, minimum height={2 * RADIUS:g}pt}},",
+        rf"\begin{{tikzpicture}}[x=0.1em, y=0.1em, >=stealth,{scale}",
+        f"  state/.style={{draw, inner sep=0pt, minimum height={RADIUS / 5:g}em}},",
         "  target/.style={double, double distance=1.2pt, outer sep=1.2pt},",
         "  jump/.style={->, shorten >=0.5pt},",
         r"  tag/.style={font=\footnotesize, inner sep=0pt, align=center}]",
     ]
     for i, symbol, size, centre in zip(sketch.states, symbols, widths, drawing.centres, strict=True):
-        shape = "circle" if size == 2 * RADIUS else f"rounded corners=5pt, minimum width={size:g}pt"
+        shape = "circle" if size == 2 * RADIUS else f"rounded corners=5pt, minimum width={size / 10:g}em"
         lines.append(
             rf"\node[state, {shape}{', target' * (i in sketch.targets)}] (s{i}) at {_at(centre)} {{${symbol}$}};"
         )
     for k, direction in drawing.starts.items():
-        lines.append(rf"\draw[<-] (s{sketch.states[k]}.{direction:g}) -- ++({direction:g}:{START_REACH:g}pt);")
+        lines.append(rf"\draw[<-] (s{sketch.states[k]}.{direction:g}) -- ++({direction:g}:{START_REACH:g});")
     for (i, j, label, stops), route in zip(sketch.jumps, drawing.routes, strict=True):
         if i == j:
             begin, end = (round(loop_anchor(widths[sketch.states.index(i)], angle)) for angle in route[:2])
-            controls = " and ".join(f"+({angle:g}:{LOOP_REACH:g}pt)" for angle in route[:2])
+            controls = " and ".join(f"+({angle:g}:{LOOP_REACH:g})" for angle in route[:2])
             path = f"(s{i}.{begin}) .. controls {controls} .. (s{i}.{end})"
         else:
             path = f"(s{i}) {f'to[out={route.out:g}, in={route.into:g}]' if route.bend else '--'} (s{j})"

@@ -21,6 +21,7 @@ from smpexact.paper.typesetting.stages import Plan, stages
 from smpexact.paper.typesetting.tex import TexPage, document, page_width
 
 _NOTEBOOK_WIDTH = 480.0
+_NOTEBOOK_CHARACTERS = 300_000
 
 
 def derivation(
@@ -126,4 +127,7 @@ class Derivation:
         return self.text()
 
     def _repr_markdown_(self) -> str:
-        return self._written(TexPage(self._parameters(web=True), _NOTEBOOK_WIDTH, self._h.model, self._states))
+        text = self._written(TexPage(self._parameters(web=True), _NOTEBOOK_WIDTH, self._h.model, self._states))
+        if len(text) > _NOTEBOOK_CHARACTERS:
+            return 'This derivation is too long to typeset in a browser; write it to a file with `.save("name.pdf")`.'
+        return text
