@@ -1,0 +1,66 @@
+"""`smpexact check`: claimed formulas and numbers against a model."""
+
+import argparse
+import re
+from typing import Any
+
+from smpexact.cli import asking, loading
+from smpexact.errors import SmpError, shorten
+
+# The first = that is outside the brackets of the quantity, as in probability(hit=0)=1/2.
+_CLAIM = re.compile(r"""\s*(\w+\s*(?:\((?:"[^"]*"|'[^']*'|[^"')])*\))?)\s*=(.*)""", re.DOTALL)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags."""
+    loading.add_model_arguments(parser)
+    asking.add_question_arguments(parser)
+    parser.add_argument(
+        "--claim", action="append", metavar="QUANTITY=FORMULA", help="check this, not the file's claims; repeatable"
+    )
+    parser.add_argument("--claims", metavar="FILE", help="take the table of claims from this TOML or JSON file")
+    parser.add_argument("--reward", metavar="NAME", help="a reward, or steps, in place of the time")
+    parser.add_argument("--where", action="append", metavar="NAME=FORMULA", help="a definition; repeatable")
+    parser.add_argument("--assume", action="append", metavar="INEQUALITY", help="such as 'p < 1/2'; repeatable")
+    parser.add_argument("--leading", metavar="LIMIT", help="compare leading terms only, as in lambda or 'mu -> oo'")
+    parser.add_argument("--digits", type=int, metavar="N", help="count at most N significant digits of a decimal")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Print a line for each claim, and the reasons under one that is not upheld."""
+    from smpexact.formats.files import read_claims
+    from smpexact.paper.checking.table import check_table, overlaid
+
+    claims = _claims(arguments.claim or [])
+    # The values of --set go in with the table's own, so that claims may still name those parameters.
+    model = loading.load_model(argparse.Namespace(**{**vars(arguments), "set": []}))
+    table = read_claims(arguments.claims or arguments.file)
+    if claims:
+        table = {"where": table["where"]} if "where" in table else {}
+    verdict = check_table(model, overlaid(table, _options(arguments) | claims))
+    print(verdict)
+    return 0 if verdict else 1
+
+
+def _claims(texts: list[str]) -> dict[str, list[str]]:
+    from smpexact.analysis.quantity import quantity
+
+    claims: dict[str, list[str]] = {}
+    for text in texts:
+        if not (match := _CLAIM.fullmatch(text)):
+            raise SmpError(f"--claim {shorten(text, 60)}: write QUANTITY=FORMULA, as in --claim 'mean=1/p'")
+        claims.setdefault(quantity(match[1]).text, []).append(match[2])
+    return claims
+
+
+def _options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The flags, as the options of a table of claims."""
+    options = {name: getattr(arguments, name) for name in ("start", "target", "where", "assume", "leading", "digits")}
+    options |= {
+        "transitions": arguments.transition,
+        "immediate": arguments.immediate or None,
+        "given": None if arguments.given is None else arguments.given or True,
+        "set": loading.settings(arguments) or None,
+        "of": arguments.reward,
+    }
+    return {name: value for name, value in options.items() if value is not None}

@@ -1,0 +1,196 @@
+"""`verify` for a claim against a formula, and `check` for claims about a hitting problem."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import sympy
+
+from smpexact.algebra.values import check_function_names, exact, given_symbols, replace_names, symbols_by_name
+from smpexact.analysis.hitting import Hitting
+from smpexact.analysis.quantity import SIGNATURES, Quantity, quantity
+from smpexact.errors import SmpError, UndefinedError, at, shorten
+from smpexact.paper.checking.judging import judge, sides_of
+from smpexact.paper.checking.matrices import is_matrix, rows_of
+from smpexact.paper.checking.names import UnknownNameError, Vocabulary
+from smpexact.paper.checking.notation import is_latex
+from smpexact.paper.checking.reading import read_formula
+from smpexact.paper.checking.relatives import relatives
+from smpexact.paper.checking.setting import Options, Setting
+from smpexact.paper.checking.verdict import Verdict, combined
+
+
+def verify(
+    claim: Any, truth: Any, *, where: Any = None, assume: Any = None, leading: Any = None, digits: int | None = None
+) -> Verdict:
+    r"""Compare a claim with a known formula, number or matrix. The claim is sympy, a number, plain text or LaTeX.
+
+    - `where`: definitions, such as {"rho": "lambda/mu"} or "q = 1 - p".
+    - `assume`: inequalities, such as "0 < p < 1" or `h.conditions`. Otherwise a parameter is any real number that its
+      symbol's assumptions allow.
+    - `leading`: compare only the leading terms, as in "lambda -> 0" or "mu -> oo".
+    - `digits`: count at most this many significant digits of a decimal.
+
+    >>> import smpexact as sx
+    >>> sx.verify(r"$\frac{q}{p^2}$", "1/p^2 - 1/p", where="q = 1 - p")
+    proved, read as (1 - p)/p**2
+    >>> sx.verify("3.667", "11/3").status, sx.verify("3.666", "11/3").status
+    ('rounded', 'refuted')
+    """
+    options = Options(where, assume, leading, digits)
+    if not is_matrix(truth):
+        return _verified(claim, _truth(truth, claim), [], options)
+    with at("the truth"):
+        right = [[_truth(entry, None) for entry in row] for row in rows_of(truth)]
+    claimed = rows_of(claim)
+    if (shape := (len(claimed), len(claimed[0]))) != (len(right), len(right[0])):
+        raise SmpError(f"the claim is {shape[0]} by {shape[1]}, not {len(right)} by {len(right[0])}; correct its shape")
+    verdicts, everything = [], [entry for row in right for entry in row if not entry.is_Rational]
+    for i, row in enumerate(claimed):
+        for j, entry in enumerate(row):
+            with at(name := f"[{i}, {j}]"):
+                verdicts.append(replace(_verified(entry, right[i][j], everything, options), name=name, _brief=True))
+    return combined(verdicts)
+
+
+def check(
+    h: Hitting,
+    claims: Mapping[str, Any] | None = None,
+    /,
+    *,
+    of: str | None = None,
+    hit: Any = None,
+    where: Any = None,
+    assume: Any = None,
+    leading: Any = None,
+    digits: int | None = None,
+    **named: Any,
+) -> Verdict:
+    r"""Check claims about a hitting problem, for all values of the parameters that the model allows.
+
+    Each is named by its quantity: `mean=`, `moment3=`, or in a dict "variance(cost)" and "probability(hit=0)". A claim
+    may also be a dict by the quantity's arguments, as in `moment={1: ..., 2: ...}`. `of` and `hit` go to every quantity
+    that takes them. The other options are those of `verify`.
+
+    >>> import smpexact as sx
+    >>> h = sx.hitting(sx.Model.dtmc([("try", "try", "1-p"), ("try", "done", "p")]), "try", "done")
+    >>> sx.check(h, mean=r"\frac1p", variance=r"\frac{2-p}{p^2}")
+    mean: proved, read as 1/p
+    variance: refuted, read as (2 - p)/p**2
+      right value  (1 - p)/p**2
+      difference   p**(-2)
+      differs at   p = 1/2: claimed 6, right 2
+      likely slip  it is the second moment E[W^2], not the variance
+    2 claims: 1 proved, 1 refuted
+    """
+    if not isinstance(h, Hitting):
+        raise SmpError(f"check takes what hitting(...) returns, not {type(h).__name__}; for a formula use verify")
+    if not isinstance(claims, Mapping | None):
+        raise SmpError('name the quantity of a claim, as in check(h, mean=...) or check(h, {"mean(cost)": ...})')
+    pairs = [*(claims or {}).items(), *named.items()]
+    return combined(checked(h, pairs, {"of": of, "hit": hit}, Options(where, assume, leading, digits)))
+
+
+def checked(h: Hitting, pairs: list[tuple[Any, Any]], shared: Mapping[str, Any], options: Options) -> list[Verdict]:
+    """A verdict for each (name of a quantity, claim). `shared` holds `of` and `hit`, or None for them."""
+    shared = {name: value for name, value in shared.items() if value is not None}
+    claims = [item for name, claim in pairs for item in _expanded(name, claim)]
+    if not claims:
+        raise SmpError("there is no claim; give one such as mean=...")
+    for name in shared:
+        if not any(name in _parameters(asked) for asked, _ in claims):
+            raise SmpError(
+                f"none of these quantities takes {name}; leave it out" + "; for E[W | hit] use given" * (name == "hit")
+            )
+    verdicts = []
+    for asked, claim in claims:
+        with at(shorten(asked.text, 60)):
+            asked = _completed(asked, shared)
+            verdicts.append(replace(_checked(h, asked, claim, options), name=asked.text))
+    return verdicts
+
+
+def _checked(h: Hitting, asked: Quantity, claim: Any, options: Options) -> Verdict:
+    h = Hitting(h._question)  # Its conditions are then those of this quantity alone, and the caller's stay as they are.
+    try:
+        truth = asked.of(h)
+    except UndefinedError as error:
+        sides = sides_of(claim, Setting(h.model, h.start.values(), (), options))
+        return Verdict("undecided", sides[-1].readings[0].value, notes=(str(error),))
+    setting = Setting(h.model, [truth, *h.start.values()], h.conditions, options)
+    return judge(sides_of(claim, setting), truth, setting, lambda: relatives(h, asked))
+
+
+def _expanded(name: Any, claim: Any) -> Iterator[tuple[Quantity, Any]]:
+    """Several claims may share a name: as a list, or as a dict by the quantity's arguments."""
+    if isinstance(claim, Mapping):
+        if name not in SIGNATURES:
+            raise SmpError(f"{quantity(name).text} takes a single claim; for a dict of them use the bare name")
+        names, required = SIGNATURES[name]
+        for key, value in claim.items():
+            keys = key if isinstance(key, tuple) and len(names) > 1 else (key,)
+            keys = tuple(
+                int(x) if n == "r" and str(x).isdecimal() and len(str(x)) < 9 else x
+                for n, x in zip([*names, *keys], keys, strict=False)
+            )
+            if not required <= len(keys) <= len(names):
+                raise SmpError(
+                    f"{name}: the key {shorten(repr(key), 60)} must give {' and '.join(names[: required or 1])}"
+                )
+            text = f"{name}({', '.join(map(str, keys))})"
+            yield from ((Quantity(name, dict(zip(names, keys, strict=False)), text), x) for x in _several(value))
+    else:
+        yield from ((quantity(name), x) for x in _several(claim))
+
+
+def _several(claim: Any) -> list[Any]:
+    return claim if isinstance(claim, list) and claim else [claim]
+
+
+def _parameters(asked: Quantity) -> tuple[str, ...]:
+    return ("of", "hit") if asked.method == "mean" else SIGNATURES[asked.method][0]
+
+
+def _completed(asked: Quantity, shared: Mapping[str, Any]) -> Quantity:
+    """With the shared arguments that it does not give itself. A mean with `hit` is E[W; hit]."""
+    if "hit" in shared and "hit" not in _parameters(asked):
+        raise SmpError("it takes no hit; for its value given that hit, check h.given(hit)")
+    extra = {name: x for name, x in shared.items() if name in _parameters(asked) and name not in asked.arguments}
+    if not extra:
+        return asked
+    text = f"{asked.text} ({', '.join(f'{name} {value}' for name, value in extra.items())})"
+    if asked.method == "mean" and "hit" in extra:
+        return Quantity("moment", {"r": 1, **asked.arguments, **extra}, text)
+    return Quantity(asked.method, {**asked.arguments, **extra}, text)
+
+
+def _truth(given: Any, claim: Any) -> sympy.Expr:
+    """Text takes the symbols of a sympy claim."""
+    if isinstance(given, Hitting):
+        raise SmpError("verify takes a formula; for a hitting problem use check(h, mean=...)")
+    symbols = symbols_by_name(given_symbols(claim))
+    with at("the truth"):
+        if not isinstance(given, str):
+            return exact(given, infinite=True)
+        if is_latex(given):
+            vocabulary = Vocabulary(symbols.values())
+            vocabulary.is_open = True
+            return read_formula(given, vocabulary)
+        value = replace_names(exact(given, infinite=True), symbols)
+        check_function_names([value], map(str, value.free_symbols))
+        return value
+
+
+def _verified(claim: Any, truth: sympy.Expr, others: list[sympy.Expr], options: Options) -> Verdict:
+    """A name that the truth lacks is an error, unless it cancels: the truth may be all that is left of an identity."""
+    setting = Setting(None, [truth, *others], (), options)
+    try:
+        sides = sides_of(claim, setting)
+    except UnknownNameError as unknown:
+        setting.vocabulary.is_open = True
+        with suppress(SmpError):
+            if verdict := judge(sides_of(claim, setting), truth, setting, None):
+                return verdict
+        raise unknown from None
+    return judge(sides, truth, setting)

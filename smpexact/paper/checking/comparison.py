@@ -1,0 +1,105 @@
+"""One reading of a claim against the truth. "proved" needs an identity, and "refuted" a valid point; else neither."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import sympy
+from flint import arb, fmpq
+from sympy.core.function import AppliedUndef
+
+from smpexact.algebra.tidy import tidy
+from smpexact.algebra.values import is_infinite
+from smpexact.paper.checking.decimals import Printed, matching_values, simplest_values
+from smpexact.paper.checking.domain import Domain, Witness
+from smpexact.paper.checking.evaluation import Point, sign_at, value_at
+from smpexact.paper.checking.identity import is_zero_given
+from smpexact.paper.checking.reading import Reading
+from smpexact.paper.checking.verdict import Verdict, undecided
+
+
+def compare(reading: Reading, truth: sympy.Expr, domain: Domain) -> Verdict:
+    """Both are in the form that `Domain.prepared` gives."""
+    claim = reading.value
+    if is_infinite(claim) or is_infinite(truth):
+        return replace(_with_infinity(claim, truth, domain), _printed=reading.literal)
+    difference = sympy.S.Zero if claim == truth else tidy(claim - truth)
+    verdict = Verdict("proved", claim, truth, difference, _printed=reading.literal)
+    if difference == 0:
+        return verdict
+    if reading.literal and difference.is_number and sign_at(difference, {}):
+        (number,) = reading.decimals.values()
+        if (fits := number.stands_for(number.value - difference)) is None:
+            return undecided(verdict, "the right value is too close to halfway between two decimals")
+        if fits:
+            return replace(verdict, status="rounded")
+
+    def differs(point: Point) -> bool:
+        return bool(sign_at(difference, point)) and _are_defined(point, claim, truth)
+
+    # A counterexample is sought first: it is quicker, and a proof that overlooked a condition must not hide one.
+    witness = domain.witness([difference, claim, truth], differs)
+    if witness is None:
+        if domain.witness([claim, truth], lambda point: _are_defined(point, claim, truth)) is None:
+            return undecided(verdict, "no valid values of the parameters were found at which both are real numbers")
+        if is_zero_given(difference, domain.conditions, thorough=True):
+            return replace(verdict, difference=sympy.S.Zero)
+        return undecided(verdict, "no point was found at which they differ, but no proof either")
+    verdict = _refuted(verdict, witness)
+    return _with_rounding(verdict, reading, truth, domain) if reading.decimals else verdict
+
+
+def are_equal(a: sympy.Expr, b: sympy.Expr, domain: Domain) -> bool:
+    """Whether two finite formulas are proved equal."""
+    difference = tidy(a - b)
+    if difference == 0 or difference.is_Rational:
+        return bool(difference == 0)
+    special = [part for part in difference.atoms(sympy.Function) if not isinstance(part, AppliedUndef)]
+    special += [part for part in difference.atoms(sympy.Pow) if not part.exp.is_Integer]
+    return bool(special or difference.has(sympy.Sum, sympy.Max, sympy.Min)) and is_zero_given(
+        difference, domain.conditions
+    )
+
+
+def _are_defined(point: Point, *values: sympy.Expr) -> bool:
+    return all(value_at(value, point) is not None or sign_at(value, point) is not None for value in values)
+
+
+def _refuted(verdict: Verdict, witness: Witness) -> Verdict:
+    return replace(verdict, status="refuted", counterexample=witness.values, notes=witness.laws)
+
+
+def _with_infinity(claim: sympy.Expr, truth: sympy.Expr, domain: Domain) -> Verdict:
+    if claim == truth:
+        return Verdict("proved", claim, truth, sympy.S.Zero)
+    verdict = Verdict("refuted", claim, truth, claim if is_infinite(claim) else -truth)
+    finite = [value for value in (claim, truth) if not is_infinite(value)]
+    witness = domain.witness(finite, lambda point: _are_defined(point, *finite))
+    if witness is None:
+        return undecided(verdict, "no valid values of the parameters were found at which one of the two is finite")
+    return _refuted(verdict, witness)
+
+
+def _with_rounding(verdict: Verdict, reading: Reading, truth: sympy.Expr, domain: Domain) -> Verdict:
+    """The claim is wrong if its decimals are exact. It stands if numbers that round to them make it an identity."""
+    decimals, difference = reading.decimals, reading.template - truth
+    matching, complete = matching_values(difference, decimals)
+    for values in (matching, simplest_values(decimals)):
+        if values is not None and all(decimals[x].stands_for(value) for x, value in values.items()):
+            mended = reading.template.xreplace(values)
+            if not mended.has(sympy.nan, sympy.zoo) and are_equal(mended, truth, domain):
+                return replace(verdict, status="rounded", counterexample=None, notes=())
+    balls = _balls(decimals)
+
+    def differs_however_rounded(point: Point) -> bool:
+        number = value_at(difference, {**point, **balls})
+        return number is not None and bool(number > 0 or number < 0)
+
+    if complete and (matching is None or False in [decimals[x].stands_for(value) for x, value in matching.items()]):
+        return verdict
+    if witness := domain.witness([reading.value, truth], differs_however_rounded):
+        return _refuted(verdict, witness)
+    return undecided(verdict, "it is wrong if its decimals are exact, and may be right if they are rounded")
+
+
+def _balls(decimals: Mapping[sympy.Dummy, Printed]) -> dict[sympy.Dummy, arb]:
+    return {x: arb(fmpq(low.p, low.q)).union(arb(fmpq(high.p, high.q))) for x, (_, low, high) in decimals.items()}

@@ -1,0 +1,73 @@
+"""The grammar of a formula in a claim. Products stay flat, since `meaning` decides how far / and sums reach."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+from lark import Lark, Token, Tree, UnexpectedToken
+from lark.lexer import Lexer
+
+from smpexact.errors import SmpError
+from smpexact.paper.checking.notation import shown
+
+_GRAMMAR = r"""
+sum: SIGN* term (SIGN+ term)*
+term: _factor (((TIMES | SLASH) SIGN*)? _factor)*
+_factor: _base | power | big | prefix
+power: _base (_POWER exponent)+
+exponent: SIGN* _atom
+_base: _atom | factorial | percent
+factorial: _atom _BANG
+percent: NUMBER _PERCENT
+prefix: FUNCTION [raised]
+?raised: _POWER _script
+big: BIG _UNDER _LB NAME _EQUALS sum _RB _POWER _script
+   | BIG _POWER _script _UNDER _LB NAME _EQUALS sum _RB -> big_reversed
+
+_atom: _script | call | fraction | binomial | root | absolute
+_script: NUMBER | NAME | CONSTANT | _enclosed
+_enclosed: brackets | group
+brackets: _LP sum (_COMMA sum)* _RP | _LS sum (_COMMA sum)* _RS
+group: _LB sum _RB
+     | _LB sum _OVER sum _RB -> fraction
+     | _LB sum _CHOOSE sum _RB -> binomial
+call: CALL [raised] _enclosed
+fraction: _FRAC group group
+binomial: _BINOM group group
+root: _SQRT [_LS sum _RS] _enclosed
+absolute: _LBAR sum _RBAR
+
+%declare NUMBER NAME CONSTANT FUNCTION CALL BIG SIGN TIMES SLASH _POWER _BANG _PERCENT _COMMA _UNDER _EQUALS
+%declare _LP _RP _LS _RS _LB _RB _LBAR _RBAR _FRAC _BINOM _SQRT _OVER _CHOOSE
+"""
+
+
+class _Given(Lexer):
+    """Hands the parser tokens that are already made."""
+
+    def __init__(self, _: Any) -> None:
+        pass
+
+    def lex(self, data: Any) -> Iterator[Token]:  # type: ignore[override]
+        yield from data
+
+
+@cache
+def _parser() -> Lark:
+    return Lark(_GRAMMAR, start="sum", parser="lalr", lexer=_Given, maybe_placeholders=True)
+
+
+def tree(found: list[Token]) -> Tree[Token]:
+    """Parse the tokens of one formula."""
+    if not found:
+        raise SmpError("it holds no formula; give one")
+    try:
+        return _parser().parse(found)
+    except UnexpectedToken as error:
+        ended = error.token.type == "$END"
+        position = len(found) if ended else error.token.start_pos or 0
+        before = shown(" ".join([token for token in found if (token.start_pos or 0) < position][-6:]))
+        place = f"after '{before}'" if before else "at the start"
+        if ended:
+            raise SmpError(f"the formula ends too early, {place}; complete it, and close every bracket") from None
+        raise SmpError(f"unexpected '{shown(error.token)}' {place}; check the brackets and the operators") from None

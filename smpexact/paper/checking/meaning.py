@@ -1,0 +1,331 @@
+"""A parsed formula as a sympy expression, with every reading that its notation leaves open."""
+
+import re
+from typing import Any, NamedTuple
+
+import sympy
+from lark import Token, Tree
+
+from smpexact import bounds
+from smpexact.algebra.numbers import check_digits, from_decimal
+from smpexact.algebra.parse import call, parse, power
+from smpexact.algebra.syntax import MAX_NESTING
+from smpexact.errors import LimitError, SmpError
+from smpexact.paper.checking.choices import Choices
+from smpexact.paper.checking.decimals import Printed, may_be_rounded, printed
+from smpexact.paper.checking.functions import derivative
+from smpexact.paper.checking.names import Vocabulary, spelled
+from smpexact.paper.checking.notation import shown
+from smpexact.paper.checking.tokens import FUNCTIONS
+
+Node = Any
+"""A lark Tree or Token."""
+
+_MAX_DERIVATIVE = 20
+
+
+class _Item(NamedTuple):
+    """A factor, with the operator before it: "*", "/", or "" where it merely follows the one before."""
+
+    operator: str
+    negative: bool
+    node: Node
+
+
+class Builder:
+    """Builds one reading. With `decimals`, a decimal that may have been rounded becomes a symbol, recorded there."""
+
+    def __init__(
+        self,
+        vocabulary: Vocabulary,
+        choices: Choices,
+        decimals: dict[sympy.Dummy, Printed] | None = None,
+        digits: int | None = None,
+    ) -> None:
+        self.vocabulary, self.choices, self.decimals, self.digits = vocabulary, choices, decimals, digits
+        self.bound: dict[str, sympy.Expr] = {}
+        self.depth = 0
+        self._unknowns: dict[str, sympy.Dummy] = {}
+
+    def build(self, node: Node) -> sympy.Expr:
+        """The value of a part of the tree."""
+        self.choices.spend(1)
+        if isinstance(node, Token):
+            return getattr(self, f"_{node.type.lower()}")(node)
+        return getattr(self, f"_{node.data}")(*node.children)
+
+    def _number(self, token: Token) -> sympy.Expr:
+        if self.decimals is None or not may_be_rounded(token):
+            return from_decimal(token)
+        # Equal digits are taken to stand for equal numbers.
+        unknown = self._unknowns.setdefault(str(token), sympy.Dummy(f"decimal{token}"))
+        self.decimals[unknown] = printed(token, self.digits)
+        return unknown
+
+    def _constant(self, token: Token) -> sympy.Expr:
+        return {"e": sympy.E, "pi": sympy.pi}.get(spelled(token), sympy.oo)
+
+    def _name(self, token: Token) -> sympy.Expr:
+        if spelled(token) in self.bound:
+            return self.bound[spelled(token)]
+        vocabulary, (stem, _, subscript) = self.vocabulary, token.partition("_")
+        counted = spelled(subscript) in self.bound or any(spelled(letter) in self.bound for letter in subscript)
+        literal = vocabulary.find(token)
+        ways = [] if literal and not counted else [f"{stem}_{x}" for x in self._subscripts(subscript)]
+        names = list(dict.fromkeys(filter(None, map(vocabulary.find, ways)))) or ([literal] if literal else [])
+        if not names:
+            if not ways and len(spelled(token)) == 1 and not vocabulary.is_open:
+                raise SmpError(f"{token} stands outside its sum or product; put all the terms in brackets")
+            names = [vocabulary.invent(ways[0] if ways else token)]
+        value = vocabulary.meaning(names[self.choices.pick(("name", token.start_pos, len(names)), len(names))])
+        if not isinstance(value, sympy.Expr):
+            raise SmpError(f"{shown(token)} is a function; give its argument in brackets")
+        if not value.is_Atom:
+            self.choices.spend(sum(1 for _ in sympy.preorder_traversal(value)))
+        return value
+
+    def _subscripts(self, subscript: str) -> list[str]:
+        """A subscript with its counters filled in. `2k` is a pair of indices, or twice k."""
+        parts = [re.findall(r"[0-9]+|⟦[^⟧]*⟧|[^\s{}]", part) for part in subscript.split(",")]
+        for part in parts:
+            for k, piece in enumerate(part):
+                if piece.isalpha() or piece.startswith("⟦"):
+                    name = self.vocabulary.find(piece)
+                    value = self.bound.get(spelled(piece), name and self.vocabulary.meaning(name))
+                    if not isinstance(value, sympy.Integer) or abs(value) > 10**9:
+                        return []
+                    part[k] = str(value)
+        if not all(parts):
+            return []
+        ways = [",".join(piece for part in parts for piece in part)] * all(map(str.isdecimal, sum(parts, [])))  # noqa: RUF017
+        if not ways or any(len(part) == 2 and subscript.strip("{ ")[0].isdigit() for part in parts):
+            values = [parse(re.sub(r"(?<=[0-9)]) (?=[0-9(])", "*", " ".join(part))) for part in parts]
+            ways += [",".join(map(str, values))] * all(value.is_Integer and abs(value) < 10**9 for value in values)
+        return ways
+
+    def _sum(self, *children: Node) -> sympy.Expr:
+        terms, negative = [], False
+        for child in children:
+            if isinstance(child, Token):
+                negative ^= child == "-"
+            else:
+                terms.append(-self.build(child) if negative else self.build(child))
+                negative = False
+        return self._combined(sympy.Add, terms)
+
+    def _combined(self, operation: Any, parts: list[sympy.Expr]) -> sympy.Expr:
+        if len(parts) == 1:
+            return parts[0]
+        if any(part.has(sympy.oo, -sympy.oo) for part in parts):
+            raise SmpError("infinity may only stand alone; claim oo, or a finite formula")
+        numbers = [part.as_coeff_Mul()[0] for part in parts]
+        check_digits(sum((x.q * (x.p if operation is sympy.Mul else 1)).bit_length() - 1 for x in numbers))
+        return operation(*parts)
+
+    def _term(self, *children: Node) -> sympy.Expr:
+        items, operator, negative = [], "*", False
+        for child in children:
+            if isinstance(child, Token) and child.type == "SIGN":
+                negative ^= child == "-"
+            elif isinstance(child, Token) and child.type in ("TIMES", "SLASH"):
+                operator = str(child)
+            else:
+                items.append(_Item(operator, negative, child))
+                operator, negative = "", False
+        return self._product(items)
+
+    def _product(self, items: list[_Item]) -> sympy.Expr:
+        """In a/bc the c may be above or below the line; in a/b*c it is above."""
+        self.depth += 1
+        if self.depth > MAX_NESTING + 1:
+            raise LimitError(f"it is nested more than {MAX_NESTING} deep; flatten it")
+        factors, k, below = [], 0, False
+        while k < len(items):
+            operator, negative, node = items[k]
+            if operator or k == 0:
+                below, slash = operator == "/" and k > 0, node
+            elif below:
+                below = not self.choices.pick(("slash", id(slash)))
+            value, k = self._factor(items, k)
+            value = _reciprocal(value) if below else value
+            factors.append(-value if negative else value)
+        self.depth -= 1
+        return self._combined(sympy.Mul, factors)
+
+    def _factor(self, items: list[_Item], k: int) -> tuple[sympy.Expr, int]:
+        """The factor that starts at an item, and the position after it."""
+        node, kind = items[k].node, _kind(items[k].node)
+        beside: Node = items[k + 1].node if k + 1 < len(items) and not items[k + 1].operator else None
+        if kind in ("big", "big_reversed", "prefix"):
+            if beside is None:
+                raise SmpError(f"nothing follows {shown(node.children[0])}; give its argument in brackets")
+            return self._applied(node, items, k + 1) if kind == "prefix" else self._repeated(node, items, k + 1)
+        if kind == "NUMBER" and _kind(beside) == "NUMBER":
+            raise SmpError(f"the numbers {shown(node)} and {shown(beside)} stand side by side; put an operator between")
+        if kind == "power" and beside is not None:
+            *signs, atom = node.children[-1].children
+            if signs and _kind(atom) == "NAME":
+                raise SmpError(f"it is not clear where the exponent -{shown(atom)} ends; put it in brackets")
+        if kind == "NUMBER" and node.isdecimal() and _kind(beside) == "fraction":
+            top, bottom = (_literal(part) for part in beside.children)
+            if 0 < top < bottom and self.choices.pick(("mixed", id(node))):
+                return self.build(node) + sympy.Rational(top, bottom), k + 2
+        return self.build(node), k + 1
+
+    def _applied(self, node: Node, items: list[_Item], k: int) -> tuple[sympy.Expr, int]:
+        r"""\ln 2x is the logarithm of 2x, or x times that of 2; \ln x/2 is as open."""
+        ends = [next((j for j in range(k, len(items)) if _kind(items[j].node) != "prefix"), k) + 1]
+        while ends[-1] < len(items) and items[ends[-1]].operator != "*" and _kind(items[ends[-1]].node) != "prefix":
+            ends.append(ends[-1] + 1)
+        end = ends[-1 - self.choices.pick(("reach", id(node)), len(ends))]
+        token, script = node.children
+        return self._function(token, script, [self._product(items[k:end])]), end
+
+    def _repeated(self, node: Node, items: list[_Item], k: int) -> tuple[sympy.Expr, int]:
+        """A sum or product reaches to the end of its term. A product may also stop at the last use of its index."""
+        sign, *parts = node.children
+        index, low, high = parts if node.data == "big" else [*parts[1:], parts[0]]
+        name, end, is_sum = spelled(index), len(items), sign == r"\sum"
+        if not is_sum:
+            again = [j for j in range(k + 1, end) if _kind(items[j].node).startswith("big") and _uses(items[j], index)]
+            end = next((j for j in again if index in items[j].node.children), end)
+            last = max((j + 1 for j in range(k, end) if _uses(items[j], index)), default=k + 1)
+            end = end if last < end and self.choices.pick(("reach", id(node))) else last
+        low, high = self._exactly(low), self._exactly(high)
+        outer = dict(self.bound)
+        if not all(limit.is_Integer or limit.free_symbols for limit in (low, high)):
+            raise SmpError(f"the limits of {sign} must be finite whole numbers; correct them, or give its closed form")
+        if low.is_Integer and high.is_Integer:
+            if high - low >= bounds.current().exponent:
+                limit = bounds.current().exponent
+                raise LimitError(
+                    f"{sign} has more than {limit:,} terms; correct it, or {bounds.how_to_raise('exponent')}"
+                )
+            terms = []
+            for value in range(low, high + 1):
+                self.bound[name] = sympy.Integer(value)
+                terms.append(self._product(items[k:end]))
+            result = self._combined(sympy.Add if is_sum else sympy.Mul, terms)
+        else:
+            counter = self.bound[name] = sympy.Symbol(name, integer=True)
+            result = (sympy.Sum if is_sum else sympy.Product)(self._product(items[k:end]), (counter, low, high))
+        self.bound = outer
+        return result, end
+
+    def _exactly(self, node: Node) -> sympy.Expr:
+        decimals, self.decimals = self.decimals, None
+        value = self.build(node)
+        self.decimals = decimals
+        return value
+
+    def _power(self, base: Node, *exponents: Node) -> sympy.Expr:
+        if len(exponents) > MAX_NESTING:
+            raise LimitError(f"powers are nested more than {MAX_NESTING} deep; flatten them")
+        *signs, atom = exponents[0].children
+        value = self.build(base)
+        upper = Tree("power", [atom, *exponents[1:]]) if len(exponents) > 1 else atom
+        exponent = (self.build(upper) if value is sympy.E else self._exactly(upper)) * (-1) ** signs.count("-")
+        if value == 0 and exponent.is_negative:
+            _reciprocal(value)
+        result = call("exp", [exponent]) if value is sympy.E else power(value, exponent)
+        self.choices.spend(10 + ((result.p * result.q).bit_length() // 100 if result.is_Rational else 0))
+        return result
+
+    def _brackets(self, *parts: Node) -> sympy.Expr:
+        if len(parts) > 1:
+            raise SmpError("a comma stands in brackets that belong to no function; write a decimal with a point")
+        return self.build(parts[0])
+
+    _group = _brackets
+
+    def _fraction(self, top: Node, bottom: Node) -> sympy.Expr:
+        return self._combined(sympy.Mul, [self.build(top), _reciprocal(self.build(bottom))])
+
+    def _binomial(self, top: Node, bottom: Node) -> sympy.Expr:
+        return self._special("binomial", [self._exactly(top), self._exactly(bottom)])
+
+    def _factorial(self, node: Node) -> sympy.Expr:
+        return self._special("factorial", [self._exactly(node)])
+
+    def _percent(self, token: Token) -> sympy.Expr:
+        return self.build(token) / 100
+
+    def _absolute(self, node: Node) -> sympy.Expr:
+        return self._special("abs", [self.build(node)])
+
+    def _root(self, degree: Node, node: Node) -> sympy.Expr:
+        return power(self.build(node), sympy.S.Half if degree is None else _reciprocal(self._exactly(degree)))
+
+    def _call(self, token: Token, script: Node, enclosed: Node) -> sympy.Expr:
+        inner = _unwrapped(enclosed)
+        parts = inner.children if _kind(inner) == "brackets" else [enclosed]
+        return self._function(token, script, [self.build(part) for part in parts])
+
+    def _function(self, token: Token, script: Node, arguments: list[sympy.Expr]) -> sympy.Expr:
+        known, name = self.vocabulary.find(token.rstrip("'")), spelled(token)
+        if known and self.vocabulary.is_function(known):
+            order = len(token) - len(token.rstrip("'"))
+            if (bracketed := _order(script)) is not None:
+                order, script = order + bracketed, None
+            if order > _MAX_DERIVATIVE or (order and len(arguments) > 1):
+                raise SmpError(f"a derivative needs one argument and an order up to {_MAX_DERIVATIVE}; correct it")
+            function = self.vocabulary.meaning(known)
+            value = derivative(function, order, arguments[0]) if order else function(*arguments)
+        elif name not in FUNCTIONS:  # log_2 and its like.
+            base = from_decimal(name.removeprefix("log").lstrip("_"))
+            value = self._special("log", arguments) * _reciprocal(self._special("log", [base]))
+        elif name.lower() == "gamma" and len(arguments) == 2:
+            value = self._special("lowergamma" if name == "gamma" else "uppergamma", arguments)
+        elif token == "γ":
+            self.vocabulary.refuse(token)
+        else:
+            value = self._special(FUNCTIONS[name], arguments)
+        if script is None:
+            return value
+        if (exponent := self._exactly(script)) == -1:
+            raise SmpError(f"{shown(token)}^-1 may be an inverse function or a reciprocal; write a fraction")
+        return power(value, exponent)
+
+    def _special(self, name: str, arguments: list[sympy.Expr]) -> sympy.Expr:
+        # sympy's functions search their arguments, which takes far longer than arithmetic does.
+        self.choices.spend(20 + 5 * sum(1 for argument in arguments for _ in sympy.preorder_traversal(argument)))
+        value = call(name, arguments)
+        if value.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo):
+            raise SmpError(f"{name} is not defined at the value that it is given; correct its argument")
+        return value
+
+
+def _reciprocal(value: sympy.Expr) -> sympy.Expr:
+    if value == 0 or value.has(sympy.oo, -sympy.oo):
+        raise SmpError(f"it divides by {'zero' if value == 0 else 'infinity'}; correct its denominator")
+    return 1 / value
+
+
+def _kind(node: Node) -> str:
+    return "" if node is None else str(node.type if isinstance(node, Token) else node.data)
+
+
+def _unwrapped(node: Node) -> Node:
+    """Without braces that hold a single factor."""
+    while _kind(node) in ("group", "sum", "term") and len(node.children) == 1:
+        node = node.children[0]
+    return node
+
+
+def _literal(node: Node) -> int:
+    """A short whole number, or -1."""
+    node = _unwrapped(node)
+    return int(node) if _kind(node) == "NUMBER" and node.isdecimal() and len(node) < 10 else -1
+
+
+def _order(script: Node) -> int | None:
+    """The n of a superscript (n)."""
+    inner = _unwrapped(script)
+    order = _literal(inner.children[0]) if _kind(inner) == "brackets" and len(inner.children) == 1 else -1
+    return order if order >= 0 else None
+
+
+def _uses(item: _Item, index: Token) -> bool:
+    node = item.node
+    found = [node] if isinstance(node, Token) else node.scan_values(lambda value: isinstance(value, Token))
+    return any(x.type == "NAME" and (x == index or index in x.partition("_")[2]) for x in found)

@@ -1,0 +1,170 @@
+r"""LaTeX and typography, reduced to the few signs that carry meaning.
+
+Afterwards Greek commands are Greek letters, each relation and operator is one character, the arguments of \frac, \binom
+and \sqrt are in braces, and a name that must not be split into letters stands between ⟦ and ⟧.
+"""
+
+import re
+from collections.abc import Iterator
+
+from smpexact.algebra.syntax import MAX_NESTING, plain
+from smpexact.errors import LimitError, SmpError, shorten
+
+MAX_LENGTH = 100_000
+
+_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon phi chi "
+    "psi omega"
+)
+GREEK = dict(zip(_NAMES.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
+GREEK |= {name.capitalize(): letter.upper() for name, letter in GREEK.items()}
+
+_SIGNS = {
+    "*": "cdot times ast star",
+    "/": "div slash",
+    "=": "equiv coloneqq triangleq",
+    "≈": "approx simeq sim cong doteq approxeq",
+    "≤": "le leq leqslant",
+    "≥": "ge geq geqslant",
+    "≠": "ne neq",
+    "<": "lt",
+    ">": "gt",
+    "→": "to rightarrow downarrow uparrow",
+    "∞": "infty",
+    "…": "ldots dots cdots dotsb",
+    "[": "{ lbrace lbrack",
+    "]": "} rbrace rbrack",
+    "|": "vert mid",
+    "⟨": "lvert",
+    "⟩": "rvert",
+    "%": "%",
+    "_": "_",
+    r"\frac ": "frac dfrac tfrac cfrac nicefrac sfrac",
+    r"\binom ": "binom dbinom tbinom",
+    " ": "quad qquad enspace thinspace displaystyle textstyle scriptstyle limits nolimits nonumber notag allowbreak "
+    "boxed ensuremath rm bf it , ; : ! > [ ] ( ) \\",
+}
+_REPLACEMENTS = GREEK | {command: sign for sign, commands in _SIGNS.items() for command in commands.split()}
+_STRUCTURAL = {"sqrt", "sum", "prod", "over", "choose", "prime"}
+_ARGUMENTS = {r"\frac": 2, r"\binom": 2, r"\sqrt": 1}
+_FONTS = "mathrm|mathit|mathbf|mathsf|mathtt|boldsymbol|bm|text|textrm|textit|textbf|textnormal|mbox|operatorname"
+_ACCENTS = {"overline": "bar", "widehat": "hat", "widetilde": "tilde", "mathbb": "bb", "mathcal": "cal"}
+_ACCENTS |= {name: name for name in ("bar", "hat", "tilde", "dot", "check")}
+_SIZES = r"\\(?:left|right|middle|[bB]igg?[lrm]?)(?![A-Za-z])"
+_DISPLAYS = "equation|align|aligned|alignat|eqnarray|gather|gathered|multline|multlined|split|displaymath|math|dmath"
+_LAYOUT = re.compile(
+    rf"\\(?:begin|end) ?\{{(?:{_DISPLAYS})\*?\}}|\\(?:label|tag|[hv]space|[hv]?phantom)\*? ?\{{[^{{}}]{{0,200}}\}}"
+    rf"|(?<=\\\\)\[[-0-9. ]{{1,9}}[a-z]{{2}}\]|\\(?:{_FONTS}) ?\{{[ .,;]{{0,9}}\}}|{_SIZES} ?\.?|[$&]"
+)
+_COMMAND = re.compile(r"\\([A-Za-z]+|.)", re.DOTALL)
+_LETTER = r"[^\W\d_]"
+_SUBSCRIPT = r"_(?:\{[^{}]{1,40}\}|\w)"
+_DERIVATIVE = re.compile(
+    rf"\\frac \{{ ?d ?(?:\^\{{?([1-9])\}}? ?)?\}}\{{ ?d ?({_LETTER}(?:{_SUBSCRIPT})?) ?(?:\^\{{?\1\}}? ?)?\}}"
+    rf" ?({_LETTER}(?:{_SUBSCRIPT})?)(?= ?\{{? ?\( ?\2 ?\))"
+)
+
+
+def is_latex(text: str) -> bool:
+    """Whether TeX's rules may apply, under which `ab` is a product and `x^23` is x squared times 3."""
+    return any(sign in text for sign in "\\${")
+
+
+def without_comments(text: str) -> str:
+    """Drop TeX's comments. On the last line, a % after a digit is per cent."""
+    *lines, last = text.split("\n")
+    kept = [re.split(r"(?<!\\)%", line, maxsplit=1)[0] for line in lines]
+    return " ".join([*kept, re.split(r"(?<![\\0-9])%", last, maxsplit=1)[0]])
+
+
+def clean(text: str) -> str:
+    """The text without layout, in the signs that `tokens` knows."""
+    if len(text) > MAX_LENGTH:
+        raise LimitError(f"a claim may have {MAX_LENGTH:,} characters, and this has {len(text):,}; use definitions")
+    for sign in set("⟦⟧⟨⟩").intersection(text):
+        raise SmpError(f"the sign {sign} has no meaning in a claim; use round brackets")
+    latex = is_latex(text)
+    text = without_comments(text) if latex else text
+    text = " ".join(plain(text).split()).replace("~", " " if latex else "≈")
+    if re.search(r"-[ {}]{0,9}(?:\\nonumber|\\notag)? ?\\\\(?:[ &{}]|\\q?quad){0,19}-", text):
+        raise SmpError("a minus sign stands on both sides of a line break; keep one, or use brackets")
+    text = re.sub(r"\\(?:left|[bB]igg?l) ?(?:\||\\vert\b)", "⟨", text)
+    text = re.sub(r"\\(?:right|[bB]igg?r) ?(?:\||\\vert\b)", "⟩", text)
+    text = _COMMAND.sub(_replaced, _LAYOUT.sub(" ", text))
+    for written, sign in [("...", "…"), ("**", "^"), ("==", "="), (":=", "="), ("<=", "≤"), (">=", "≥"), ("!=", "≠")]:
+        text = text.replace(written, sign)
+    text = " ".join(text.replace("{}", " ").replace("√", r"\sqrt ").replace("′", "'").split())
+    text = re.sub(r" ?([_^]) ?", r"\1", _names(text))
+    text = re.sub(r"\^\{((?: ?\\prime ?){1,9})\}|\^\\prime", lambda match: "'" * match[0].count("prime"), text)
+    text = _DERIVATIVE.sub(lambda match: match[3] + "'" * int(match[1] or 1), "".join(_braced(text)))
+    text = re.sub(rf"({_LETTER})({_SUBSCRIPT})?\^(?:\*|\{{ ?\* ?\}})", r"⟦\1star⟧\2", text)
+    # Digits in groups of three, as in 1\,224\,438 or 0.123\,456.
+    grouped = r"(?<![\w^.])[1-9][0-9]{0,2}(?: [0-9]{3})+(?![0-9])|\.[0-9]{3}(?: [0-9]{3})*(?: [0-9]{1,2})?(?![0-9])"
+    return re.sub(grouped, lambda match: match[0].replace(" ", ""), text).strip().rstrip(" .,;")
+
+
+def top_level(text: str) -> Iterator[tuple[int, str]]:
+    """The characters outside all brackets, with their positions. It refuses brackets that are nested too deep."""
+    depth = 0
+    for position, sign in enumerate(text):
+        if sign in "([{⟦⟨":
+            depth += 1
+            if depth > MAX_NESTING:
+                raise LimitError(f"{shorten(text, 60)!r} is nested more than {MAX_NESTING} deep; flatten it")
+        elif sign in ")]}⟧⟩":
+            depth -= 1
+        elif depth == 0:
+            yield position, sign
+
+
+def split_at(text: str, signs: str) -> tuple[list[str], list[str]]:
+    """The parts between these signs, where they stand outside all brackets, and the signs themselves."""
+    cuts = [position for position, sign in top_level(text) if sign in signs]
+    parts = [text[a + 1 : b].strip() for a, b in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
+    return parts, [text[cut] for cut in cuts]
+
+
+def shown(text: str) -> str:
+    """Cleaned text, for a message."""
+    return shorten(text.translate(str.maketrans("⟨⟩", "||", "⟦⟧")).replace("\\frac ", "\\frac"), 80)
+
+
+def _replaced(match: re.Match[str]) -> str:
+    return " " if match[1] == " " else _REPLACEMENTS.get(match[1], match[0])
+
+
+def _names(text: str) -> str:
+    r"""Mark words in \text, accented letters and remaining commands as whole names."""
+    word = rf"{_LETTER}[\w ]{{0,99}}"
+    text = re.sub(rf"\\(?:{_FONTS})\*? ?\{{ ?({word})\}}", lambda match: _whole(match[1].strip()), text)
+    text = re.sub(rf"\\(?:{_FONTS})(?![A-Za-z])", " ", text)
+    accented = rf"\\({'|'.join(_ACCENTS)})(?![A-Za-z]) ?(?:\{{ ?({_LETTER}) ?({_SUBSCRIPT})? ?\}}|({_LETTER}))"
+    text = re.sub(accented, lambda m: f"⟦{m[2] or m[4]}{_ACCENTS[m[1]]}⟧{m[3] or ''}", text)
+    kept = _STRUCTURAL | {"frac", "binom"}
+    return re.sub(r"\\([A-Za-z]+)", lambda match: match[0] if match[1] in kept else f"⟦{match[0]}⟧", text)
+
+
+def _whole(word: str) -> str:
+    return " d" if word == "d" else f"⟦{word}⟧"  # The upright d of a derivative.
+
+
+def _braced(text: str) -> Iterator[str]:
+    r"""Turn \frac12 into \frac {1}{2}. `owed` holds, for each open brace, the arguments that are still to come."""
+    owed = [0]
+    for piece in re.findall(r"\\sqrt ?\[[^\[\]]{1,40}\]|\\[A-Za-z]+|⟦[^⟧]*⟧|.", text):
+        if piece == " " and owed[-1]:
+            continue
+        wanted = _ARGUMENTS.get(piece.partition("[")[0].strip(), 0)
+        if owed[-1] and piece != "}":
+            owed[-1] -= 1
+            if wanted:
+                raise SmpError(f"{piece} is the argument of another command; put it in braces")
+            if piece not in "{(":
+                piece = f"{{{piece}}}"
+        if piece == "{":
+            owed.append(0)
+        elif piece == "}" and len(owed) > 1:
+            owed.pop()
+        elif wanted:
+            owed[-1], piece = wanted, piece + " "
+        yield piece

@@ -1,0 +1,204 @@
+"""A claim as its author gave it, to the formulas that it asserts."""
+
+import numbers
+import re
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+import sympy
+
+from smpexact import bounds
+from smpexact.algebra.numbers import DECIMAL
+from smpexact.algebra.values import exact, replace_names
+from smpexact.errors import LimitError, SmpError, at, shorten
+from smpexact.paper.checking import notation
+from smpexact.paper.checking.choices import Choices, every_reading
+from smpexact.paper.checking.decimals import Printed, may_be_rounded, printed
+from smpexact.paper.checking.functions import functions_in
+from smpexact.paper.checking.grammar import tree
+from smpexact.paper.checking.meaning import Builder
+from smpexact.paper.checking.names import Vocabulary
+from smpexact.paper.checking.tokens import tokens
+
+_LONE = re.compile(rf"([+-]?) ?({DECIMAL})(?: (%)| \* 10 \^ (?:[{{(] )?((?:[+-] )?[0-9]{{1,9}})(?: [}})])?)?")
+_PROSE = re.compile(r"(?<![\w\\])(?:where|with|for|if|and|when|as|so|hence)(?![\w(])")
+_MAX_SIDES = 20
+_MAX_DENOMINATORS = 500
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`value` takes decimals as exact. `template` has a symbol for each of `decimals` that may have been rounded."""
+
+    value: sympy.Expr
+    template: sympy.Expr
+    decimals: dict[sympy.Dummy, Printed] = field(default_factory=dict)
+    literal: str | None = None
+    """The digits, if it is a single decimal."""
+
+
+@dataclass(frozen=True)
+class Side:
+    """One formula of a claim, with all its readings, the most usual first."""
+
+    readings: list[Reading]
+    approximate: bool = False
+
+
+def read_claim(claim: Any, vocabulary: Vocabulary, digits: int | None = None) -> list[Side]:
+    """Every formula in `name = a = b`; mostly there is one."""
+    if not isinstance(claim, str):
+        return [Side([_from_object(claim.rhs if isinstance(claim, sympy.Eq) else claim, vocabulary, digits)])]
+    with at(f"cannot read '{shorten(' '.join(claim[:1000].split()), 80)}'"):
+        text, latex = notation.clean(claim), notation.is_latex(claim)
+        parts, signs = notation.split_at(text, "=≈")
+        if len(parts) > _MAX_SIDES:
+            raise LimitError(f"it has more than {_MAX_SIDES} equals signs; give one formula")
+        if signs and (re.search(r"(?<![0-9]),|,(?![0-9])|;", _outside(text)) or _PROSE.search(_words(text))):
+            raise SmpError("it holds more than one statement; give one, and pass definitions with the option where")
+        sides = []
+        for k, part in enumerate(parts):
+            last, operators = k == len(parts) - 1, _has_operators(part)
+            rest = _after_known_name(part, vocabulary)
+            if not last and not operators and (k == 0 or rest is None):
+                if rest is not None and re.match(r"(?:\^(?:\w|\{[^{}]*\}))? ?[\w⟦]", rest):
+                    raise SmpError("its left side is a product; solve for the quantity, and give that formula")
+                continue  # The quantity's name.
+            approximate = "≈" in signs[:k]
+            try:
+                sides.append(Side(_readings(part, latex, vocabulary, digits, approximate), approximate))
+            except SmpError as error:
+                if k == 0 and not last and not isinstance(error, LimitError):
+                    raise SmpError("its left side is no plain name; give only the formula for the quantity") from None
+                raise
+        return sides
+
+
+def read_formula(given: Any, vocabulary: Vocabulary) -> sympy.Expr:
+    """A definition, a bound or a true value, which must have a single reading; its decimals are exact."""
+    if not isinstance(given, str):
+        return _from_object(given, vocabulary, None).value
+    return only_reading(notation.clean(given), notation.is_latex(given), vocabulary)
+
+
+def only_reading(text: str, latex: bool, vocabulary: Vocabulary) -> sympy.Expr:
+    """The same for cleaned text."""
+    list(notation.top_level(text))
+    first, *others = _readings(text, latex, vocabulary, None, False)
+    if others:
+        both = " or as ".join(shorten(str(reading.value), 60) for reading in (first, others[0]))
+        raise SmpError(f"it can be read as {both}; write products with * and add brackets")
+    return first.value
+
+
+def _readings(text: str, latex: bool, vocabulary: Vocabulary, digits: int | None, approximate: bool) -> list[Reading]:
+    body, cuts = re.subn(r"(?<=[0-9]) ?…(?= ?(?:$|%|\* ?10\^))", "", text)
+
+    def read(choices: Choices) -> Reading:
+        found = tokens(body, latex, vocabulary, choices)
+        parsed = tree(found)
+        value = _checked(Builder(vocabulary, choices).build(parsed))
+        if lone := _LONE.fullmatch(" ".join(found)):
+            mantissa, _, exponent = lone[2].lower().partition("e")
+            shift = int(exponent or 0) + (-2 if lone[3] else int((lone[4] or "0").replace(" ", "")))
+            if approximate or lone[3] or lone[4] or not lone[2].isdecimal():
+                return _decimal(value, lone[1] + mantissa + f"e{shift}" * bool(shift), digits, bool(cuts))
+        if cuts:
+            raise SmpError("only a single decimal may end in dots; remove them")
+        if not any(token.type == "NUMBER" and may_be_rounded(token) for token in found):
+            return Reading(value, value)
+        decimals: dict[sympy.Dummy, Printed] = {}
+        return Reading(value, Builder(vocabulary, choices, decimals, digits).build(parsed), decimals)
+
+    try:
+        distinct: dict[sympy.Expr, Reading] = {}
+        for reading in every_reading(read, len(text)):
+            distinct.setdefault(reading.value, reading)
+    except RecursionError:
+        raise LimitError("it is nested too deep; flatten it") from None
+    return list(distinct.values())
+
+
+def _decimal(value: sympy.Expr, text: str, digits: int | None, cut: bool = False) -> Reading:
+    unknown = sympy.Dummy("decimal")
+    return Reading(value, unknown, {unknown: printed(text, digits, cut)}, text)
+
+
+def _from_object(claim: Any, vocabulary: Vocabulary, digits: int | None) -> Reading:
+    value = exact(claim, infinite=True)
+    if value.is_Rational and not isinstance(claim, numbers.Rational | sympy.Rational):
+        if isinstance(claim, Decimal) and claim.as_tuple().exponent:
+            return _decimal(value, str(claim), digits)
+        if isinstance(claim, numbers.Real | sympy.Float):
+            return _decimal(value, *_float_digits(claim, digits))
+    meanings = {}
+    for name in sorted(map(str, value.free_symbols)):
+        known = vocabulary.find(name) or vocabulary.invent(name)
+        if vocabulary.is_function(known):
+            raise SmpError(f"{name} is a function; give its argument")
+        meanings[name] = vocabulary.meaning(known)
+    functions = {}
+    for function in functions_in([value]):
+        if not (known := vocabulary.find(str(function)) or "") or not vocabulary.is_function(known):
+            vocabulary.refuse(str(function), "function")
+        functions[function] = vocabulary.meaning(known)
+
+    def resolved(formula: sympy.Expr) -> sympy.Expr:
+        for old, new in functions.items():
+            formula = formula if old == new else formula.replace(old, new)
+        return exact(replace_names(formula, meanings), infinite=True)
+
+    unknowns, decimals = {}, {}
+    if isinstance(claim, sympy.Expr) and claim.has(sympy.Float):
+        exponents = {x for part in claim.atoms(sympy.Pow) for x in part.exp.atoms(sympy.Float)}
+        for number in claim.atoms(sympy.Float) - exponents:
+            text, count = _float_digits(number, digits)
+            if may_be_rounded(text.lstrip("-")):
+                unknowns[number] = sympy.Dummy(f"decimal{text}")
+                decimals[unknowns[number]] = printed(text, count)
+    value = resolved(value.doit() if _has_short_sums(value) else value)
+    return Reading(value, resolved(exact(claim.xreplace(unknowns))) if unknowns else value, decimals)
+
+
+def _float_digits(number: Any, digits: int | None) -> tuple[str, int | None]:
+    """A float's shortest digits. Those past the fifteenth come from its binary form, not from its author."""
+    if isinstance(number, sympy.Float) and number._prec == 53 and sympy.Float(float(number)) == number:
+        number = float(number)
+    return str(number), min(digits or 15, 15) if isinstance(number, float) else digits
+
+
+def _has_short_sums(value: sympy.Expr) -> bool:
+    limits = [limit for part in value.atoms(sympy.Sum, sympy.Product) for limit in part.limits]
+    return bool(limits) and all((high - low).is_Integer and 0 <= high - low < 100 for _, low, high in limits)
+
+
+def _checked(value: sympy.Expr) -> sympy.Expr:
+    """Refuse what is not a real formula, and what would take very long to bring to one denominator."""
+    value = exact(value, infinite=True)
+    powers = [part for part in value.atoms(sympy.Pow) if part.exp.is_Rational and not part.base.is_number]
+    if any(abs(part.exp) > bounds.current().exponent for part in powers):
+        raise LimitError(f"a power is too high; correct it, or {bounds.how_to_raise('exponent')}")
+    if sum(1 for part in powers if part.exp < 0 and part.base.is_Add) > _MAX_DENOMINATORS:
+        raise LimitError(f"it has more than {_MAX_DENOMINATORS} denominators; give it as a sympy expression")
+    return value
+
+
+def _outside(text: str) -> str:
+    return "".join(sign for _, sign in notation.top_level(text))
+
+
+def _words(text: str) -> str:
+    return text.replace("⟦", " ").replace("⟧", " ")
+
+
+def _has_operators(side: str) -> bool:
+    """Whether a side calculates, where a name such as E_i[T^2] or Var(T) does not."""
+    bare = re.sub(r"\^[-+*]", "", _outside(side))
+    return bool(re.search(r"[-+*/]|\\(?:frac|sqrt|sum|prod)|^[0-9.]", bare)) or side.startswith("(")
+
+
+def _after_known_name(side: str, vocabulary: Vocabulary) -> str | None:
+    """The rest of a side that starts with a parameter."""
+    first = re.match(r"(?:⟦[^⟧]*⟧|[^\W\d_]+[0-9]*)(?:_(?:\{[^{}]*\}|\w))?", side)
+    return side[first.end() :] if first and vocabulary.find(first[0]) else None

@@ -1,0 +1,233 @@
+"""Cleaned text to tokens. Only the vocabulary can tell whether `np` is one name or two, so that is settled here."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from lark import Token
+
+from smpexact.algebra.numbers import DECIMAL
+from smpexact.algebra.syntax import MAX_NESTING
+from smpexact.errors import LimitError, SmpError
+from smpexact.paper.checking.choices import Choices
+from smpexact.paper.checking.names import Vocabulary, spelled
+from smpexact.paper.checking.notation import GREEK, shown
+
+_PLAIN = "exp log ln sqrt abs min max sin cos tan atan sinh cosh tanh erf erfc factorial binomial lowergamma uppergamma"
+FUNCTIONS = {name: name for name in [*_PLAIN.split(), "gamma", "Gamma"]} | {"arctan": "atan"}
+FUNCTIONS |= {name.capitalize(): name for name in ("abs", "min", "max", "exp", "log", "sqrt")}
+CONSTANTS = ("e", "pi", "oo", "inf", "infinity", "Infinity")
+
+_MARKS = {"+": "SIGN", "-": "SIGN", "*": "TIMES", "/": "SLASH", "^": "_POWER", "!": "_BANG", "%": "_PERCENT"}
+_MARKS |= {"(": "_LP", ")": "_RP", "[": "_LS", "]": "_RS", "{": "_LB", "}": "_RB", "⟨": "_LBAR", "⟩": "_RBAR"}
+_MARKS |= {",": "_COMMA", "_": "_UNDER", "=": "_EQUALS", "∞": "CONSTANT", r"\sum": "BIG", r"\prod": "BIG"}
+_MARKS |= {"\\" + name: f"_{name.upper()}" for name in ("frac", "binom", "sqrt", "over", "choose")}
+_OPENING, _CLOSING = ("_LP", "_LS", "_LB", "_LBAR"), ("_RP", "_RS", "_RB", "_RBAR")
+_OPERANDS = (*_CLOSING, "NUMBER", "NAME", "CONSTANT", "_BANG", "_PERCENT")
+_BRACES = r"\{(?:[^{}]|\{[^{}]*\}){1,80}\}"
+_WORD = re.compile(rf"(?P<run>⟦[^⟧]*⟧(?:_\w+)?|[^\W\d_]\w*?(?=_?(?!\w)))(?P<sub>_(?:{_BRACES}|⟦[^⟧]*⟧))?(?P<primes>'*)")
+_SCRIPTS = re.compile(rf"(?<=[^\W\d_]|⟧)(\^(?:{_BRACES}|\w)|'{{1,9}})(_(?:{_BRACES}|\w))")
+_INDEX = re.compile(r"\\(?:sum|prod)(?:\^(?:\{[^{}]{1,80}\}|\w))?_\{ ?(\w+|⟦[^⟧]*⟧) ?=")
+_ORDER = re.compile(r"\^\{ ?\(([0-9]{1,9})\) ?\}")
+_NUMBER = re.compile(DECIMAL)
+_WITH_COMMAS = (re.compile(r"[0-9]+(?:\{,\}[0-9]+)+(?:\.[0-9]+)?"), re.compile(r"[0-9]+(?:,[0-9]+)+(?:\.[0-9]+)?"))
+_MAX_WORD = 100
+
+
+def tokens(text: str, latex: bool, vocabulary: Vocabulary, choices: Choices) -> list[Token]:
+    """The tokens of one formula."""
+    scanner = _Scanner(text, latex, vocabulary, choices)
+    while scanner.position < len(scanner.text):
+        scanner.step()
+    found = scanner.tokens
+    closers = _closers(found)
+    for k, token in enumerate(found):
+        if token.type == "FUNCTION":
+            after = k + 1
+            while after + 1 < len(found) and found[after].type in ("_POWER", "_UNDER"):
+                after = closers.get(after + 1, after + 1) + 1
+            if after < len(found) and found[after].type in _OPENING[:3]:
+                found[k] = token.update("CALL")
+    # TeX shows no braces: {1-p}^2 is printed as 1 - p^2, whatever its author meant.
+    bare = {k for k in closers if _is_bare_group(found, k, closers)}
+    if bare and choices.pick("braces"):
+        dropped = bare | {closers[k] for k in bare}
+        return [token for k, token in enumerate(found) if k not in dropped]
+    return found
+
+
+class _Scanner:
+    def __init__(self, text: str, latex: bool, vocabulary: Vocabulary, choices: Choices) -> None:
+        self.indices = {spelled(index) for index in _INDEX.findall(text)}
+        self.text = _SCRIPTS.sub(lambda match: match[0] if _after_big(match) else match[2] + match[1], text)
+        self.latex, self.vocabulary, self.choices = latex, vocabulary, choices
+        self.position = 0
+        self.tokens: list[Token] = []
+        self.open: list[str] = []
+
+    def emit(self, kind: str, text: str) -> None:
+        self.choices.spend(1)
+        if kind in _OPENING:
+            self.open.append(kind)
+        elif kind in _CLOSING and self.open:
+            self.open.pop()
+        if len(self.open) > MAX_NESTING:
+            raise LimitError(f"it is nested more than {MAX_NESTING} deep; flatten it")
+        self.tokens.append(Token(kind, text, start_pos=len(self.tokens)))
+
+    def step(self) -> None:
+        text, start = self.text, self.position
+        last = self.tokens[-1].type if self.tokens else ""
+        if text[start] == " ":
+            self.position += 1
+        elif match := _WITH_COMMAS[0].match(text, start) or (not self.open and _WITH_COMMAS[1].match(text, start)):
+            self.position = match.end()
+            self.emit("NUMBER", self.without_commas(match[0].replace("{,}", ",")))
+        elif match := _NUMBER.match(text, start):
+            digits = self.number(match[0], last == "_POWER")
+            self.position += len(digits)
+            self.emit("NUMBER", digits)
+        elif match := _WORD.match(text, start):
+            self.position = match.end()
+            self.word(match["run"], (match["sub"] or "") + match["primes"])
+        else:
+            command = re.match(r"\\[A-Za-z]+", text[start : start + 9])
+            sign = command[0] if command else text[start]
+            self.position += len(sign)
+            if sign == "|":
+                sign = "⟩" if last in _OPERANDS and self.open[-1:] == ["_LBAR"] else "⟨"
+            if sign not in _MARKS:
+                cure = r"write the terms out, or use \sum" if sign == "…" else "give one formula, without it"
+                raise SmpError(f"cannot read {shown(text[start : start + 20])!r}; {cure}")
+            self.emit(_MARKS[sign], sign)
+
+    def without_commas(self, text: str) -> str:
+        thousands = re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?", text)
+        decimal = text.count(",") == 1 and "." not in text
+        if not thousands and not decimal:
+            raise SmpError(f"cannot read the number {shown(text)}; write it without commas")
+        is_decimal = not thousands or (decimal and self.choices.pick("comma"))
+        return text.replace(",", "." if is_decimal else "")
+
+    def number(self, digits: str, is_exponent: bool) -> str:
+        """As much of a literal as is one number."""
+        whole = re.fullmatch(r"([0-9]+)e[+-][0-9]+", digits)
+        if whole and whole[1] != "1" and (self.latex or self.vocabulary.find("e")) and self.pick():
+            digits = whole[1]  # 2e-1 as twice e, less one.
+        if is_exponent and self.latex and re.fullmatch("[2-9][2-9][0-9]*", digits) and self.pick():
+            return digits[0]
+        return digits
+
+    def pick(self, count: int = 2) -> int:
+        return self.choices.pick(("token", self.position, len(self.tokens)), count)
+
+    def word(self, run: str, tail: str) -> None:
+        """A run of letters and digits, and the braced subscript and primes of its last name."""
+        order = _ORDER.match(self.text, self.position)
+        if order and self.vocabulary.find(defined := f"{run}{tail}^({order[1]})"):  # Such as m^{(2)}.
+            self.position = order.end()
+            return self.emit("NAME", defined)
+        following = self.text[self.position : self.position + 3].lstrip()[:1]
+        whole = self.kinds(run + tail, following)
+        options = [[(kind, run + tail)] for kind in whole]
+        splittable = not run.startswith("⟦") or "_" in run.partition("⟧")[2]
+        if splittable and len(run) <= _MAX_WORD and (not whole or (self.latex and whole == ["NAME"])):
+            options += [way for way in islice(self.splits(run, tail, following, set()), 9) if len(way) > 1]
+        for kind, text in options[self.pick(len(options))] if options else self.unknown(run, tail, following):
+            self.emit(kind, text)
+
+    def kinds(self, written: str, following: str) -> list[str]:
+        """What one name can be, given the sign after it."""
+        self.choices.spend(1)
+        vocabulary, name = self.vocabulary, spelled(written)
+        if name in self.indices:
+            return ["NAME"]
+        if (known := vocabulary.find(written.rstrip("'"))) and vocabulary.is_function(known):
+            return ["FUNCTION"]
+        builtin = name in FUNCTIONS or bool(re.fullmatch("log_?[0-9]+", name))
+        if vocabulary.find(written):
+            # A parameter e or gamma leaves e^{-x} and gamma(x) open; \gamma(1-p) is a product.
+            if name == "e" and following == "^" and not re.match(r" ?\^[{(]?[0-9]+(?![\w/.])", self.rest()):
+                return ["NAME", "CONSTANT"]
+            return ["NAME", "FUNCTION"] if builtin and following == "(" and written != "γ" else ["NAME"]
+        if builtin and (following in "([{^" or name.lower() != "gamma") and following:
+            return ["FUNCTION"]
+        if name in CONSTANTS:
+            return ["CONSTANT"]
+        stem, _, subscript = written.partition("_")
+        letters = {spelled(letter) for letter in subscript if letter.isalpha()} - {spelled(subscript)}
+        counters = self.indices | vocabulary.defined
+        computed = spelled(subscript) in counters or (letters and letters <= counters and subscript[0] == "{")
+        return ["NAME"] if computed and vocabulary.is_stem(stem) else []
+
+    def rest(self) -> str:
+        return self.text[self.position : self.position + 20]
+
+    def splits(self, run: str, tail: str, following: str, hopeless: set[str]) -> Iterator[list[tuple[str, str]]]:
+        """The ways to read a run as known names side by side."""
+        found = False
+        for size in range(len(run), max(0, run.find("⟧")), -1):
+            first, rest = run[:size], run[size:]
+            if rest in hopeless or first.endswith("_") or not (rest[:1].isalpha() or not rest):
+                continue
+            if any(letter in GREEK.values() for letter in first.partition("_")[0][1:]):
+                continue
+            for kind in self.kinds(first + tail * (not rest), "" if rest else following):
+                # Only π and e^x are constants inside a run; else a misspelt name could pass for a product.
+                if kind == "CONSTANT" and first != "π" and (first != "e" or rest or following != "^"):
+                    continue
+                for others in self.splits(rest, tail, following, hopeless) if rest else [[]]:
+                    found = True
+                    yield [(kind, first + tail * (not rest)), *others]
+        if not found:
+            hopeless.add(run)
+
+    def unknown(self, run: str, tail: str, following: str) -> list[tuple[str, str]]:
+        """Report the name that is not known, or take it as new."""
+        vocabulary = self.vocabulary
+        letters = r"[^\W\d_](?:_\w|[0-9]+)?" if vocabulary.is_open else r"[α-ωΑ-Ω](?:_\w|[0-9]+)?|[^α-ωΑ-Ω]+"
+        apart = self.latex and not run.startswith("⟦") and len(run) <= _MAX_WORD and run not in GREEK
+        pieces = re.findall(letters, run) if apart else [run]
+        pieces = pieces if "".join(pieces) == run else [run]
+        pieces[-1] += tail
+        result = []
+        for k, piece in enumerate(pieces, 1):
+            after = following if k == len(pieces) else ""
+            if not self.kinds(piece, after) and not any(self.splits(piece[:_MAX_WORD], "", after, set())):
+                if after == "(" and (not self.latex or piece[0] not in GREEK.values()):
+                    vocabulary.refuse(piece, "symbol or function")
+                vocabulary.invent(piece)
+            result.append(((self.kinds(piece, after) or ["NAME"])[0], piece))
+        return result
+
+
+def _after_big(match: re.Match[str]) -> bool:
+    return match.string.endswith((r"\sum", r"\prod"), 0, match.start())
+
+
+def _closers(found: list[Token]) -> dict[int, int]:
+    """For each opening bracket, the position of the one that closes it."""
+    closers, waiting = {}, []
+    for k, token in enumerate(found):
+        if token.type in _OPENING:
+            waiting.append(k)
+        elif token.type in _CLOSING and waiting:
+            closers[waiting.pop()] = k
+    return closers
+
+
+def _is_bare_group(found: list[Token], k: int, closers: dict[int, int]) -> bool:
+    """Whether braces around a sum or a quotient are no command's argument."""
+    before = found[k - 1].type if k else ""
+    owners = ("_POWER", "_UNDER", "_FRAC", "_BINOM", "_SQRT", "CALL")
+    if found[k].type != "_LB" or before in owners:
+        return False
+    if before in ("_RB", "_RS"):
+        start = next((j for j in range(k - 1, -1, -1) if closers.get(j) == k - 1), 0)
+        if start and found[start - 1].type in (("_FRAC", "_BINOM") if before == "_RB" else ("_SQRT",)):
+            return False
+    inner, kinds = k + 1, set()
+    while inner < closers[k]:
+        kinds.add(found[inner].type)
+        inner = closers.get(inner, inner) + 1
+    return bool(kinds & {"SIGN", "SLASH"}) and not kinds & {"_OVER", "_CHOOSE"}
