@@ -3,6 +3,7 @@
 import sympy
 
 from smpexact.algebra.printing import brief
+from smpexact.algebra.values import exact
 from smpexact.errors import SmpError
 from smpexact.numeric.elimination import EXIT
 from smpexact.numeric.formulas import Translator
@@ -69,7 +70,7 @@ def _slope(translate: Translator, position: int, inner: list[int], name: str) ->
                 for i, (row, own) in enumerate(zip(data.rows(inner), inner[data.size :], strict=True))
             ]
             return program.put("solve", *operands[: data.size], *right, data=data)
-    source = translate.sources[position]
+    source = exact(translate.sources[position])
     slope = formula_derivative(source, name)
     if slope.has(sympy.Derivative, sympy.DiracDelta):
         raise SmpError(f"{brief(source)} has no derivative by {name} in closed form; vary another parameter")

@@ -57,12 +57,12 @@ class Plan:
         for i, row in enumerate(rows):
             for j in row:
                 sources[j].add(i)
-        # Ties go to the state that has absorbed least. That halves a chain in each sweep, so that its steps are alike
-        # and are computed once.
+        # Least work first, where the ends of a chain count as no cheaper than its middle; ties go to the state that has
+        # absorbed least. That halves a chain in each sweep, and steps that are alike are computed once.
         depth = [0] * len(rows)
 
         def key(i: int) -> tuple[bool, int, int, int]:
-            return i == len(rows) - 1, len(sources[i]) * len(rows[i]), depth[i], i
+            return i == len(rows) - 1, max(4, len(sources[i]) * len(rows[i])), depth[i], i
 
         heap = sorted(map(key, range(len(rows))))
         while heap:

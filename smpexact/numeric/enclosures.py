@@ -44,7 +44,7 @@ class Enclosures:
         self.words, self.code, self.unit = words, words.code, words.unit
         self._careful = careful
         self._guards: dict[int, None] = {}
-        self._watched: dict[int, list[tuple[int, bool, tuple[int, ...]]]] = {}
+        self._watched: dict[int, dict[int, tuple[bool, tuple[int, ...]]]] = {}
 
     def require(self, truth: int) -> None:
         """Trust only points where this holds."""
@@ -62,14 +62,15 @@ class Enclosures:
             self._watch(result[0], operand[0], False, [operand])
 
     def _watch(self, user: int, value: int, positive: bool, factors: Sequence[Word]) -> None:
-        self._watched.setdefault(user, []).append((value, positive, tuple(factor[0] for factor in factors)))
+        self._watched.setdefault(user, {})[value] = positive, tuple(factor[0] for factor in factors)
 
     def trusted(self, outputs: Sequence[int]) -> int:
         """Whether every guard holds and nothing that these outputs use has underflowed."""
         code = self.code
         least = [code.one] * 2  # Two chains, so that neither holds up the processor.
         live = code.needed([*outputs, *self._guards])
-        for k, (value, positive, factors) in enumerate(x for node in live for x in self._watched.get(node, ())):
+        watched = (entry for node in live if node in self._watched for entry in self._watched[node].items())
+        for k, (value, (positive, factors)) in enumerate(watched):
             size = value if positive else code.abs(value)
             for factor in factors if self._careful else ():
                 size = code.put("either", size, code.put("is_zero", factor))

@@ -7,6 +7,7 @@
 5. ball arithmetic, exact rationals, and at last computer algebra.
 """
 
+import itertools
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -145,8 +146,14 @@ class _Evaluation:
     def _inside(self, condition: Condition, indices: Indices) -> Indices:
         """Settle the points at which a condition does not hold strictly, and give the others."""
         sure = self._quick_signs(condition, indices) > 0
-        inside = [indices[sure]]
-        for group in self.points.groups(indices[~sure], condition.names):
+        inside, indices = [indices[sure]], indices[~sure]
+        # Where p * (1 - q) is 0, one new model for p = 0 or q = 1 serves every value of the other.
+        for name, value in itertools.product(condition.names if len(condition.names) > 1 else (), (0.0, 1.0)):
+            there = self.points.doubles[name][indices] == value
+            if name not in self.points.rationals and there.sum() > 1:
+                self._on_boundary({name: value}, indices[there])
+                indices = indices[~there]
+        for group in self.points.groups(indices, condition.names):
             values, evaluator = self.points.point(group[0], condition.names), self.problem.evaluator(condition.node)
             sign = evaluator.sign(values)
             if sign > 0:

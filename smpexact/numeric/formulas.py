@@ -8,6 +8,7 @@ from flint import fmpq
 from sympy.core.function import AppliedUndef
 
 from smpexact.algebra.printing import brief
+from smpexact.algebra.values import exact
 from smpexact.errors import SmpError
 from smpexact.numeric.tape import Program
 
@@ -40,6 +41,8 @@ class Translator:
         program = self.program
         if value.is_Rational:
             return program.constant(fmpq(value.p, value.q))
+        if value.is_Float:
+            return self._node(exact(value))
         if value.is_Symbol:
             if self.symbols.setdefault(str(value), value) != value:
                 raise SmpError(f"two different symbols are named {value}; use one of them throughout")
@@ -95,7 +98,7 @@ class Translator:
                 f"{brief(unknown.func(*unknown.args))} is an unknown function, so it has no numeric value; "
                 "use a definite law in place of Generic, or replace the function in the formula"
             )
-        return program.put("sympy", *operands, data=value)
+        return program.put("sympy", *operands, data=exact(value))  # Which refuses what is infinite or not real.
 
 
 def _is_product(value: sympy.Expr) -> bool:

@@ -64,7 +64,11 @@ def lambdify(
     else:
         numbered = [f"value{k + 1}" for k in range(len(items))] if several else ["value"]
         labels = list(map(str, given)) if isinstance(given, Mapping) else numbered
-        targets = [Target(exact_value(x, infinite=True), label) for x, label in zip(items, labels, strict=True)]
+        # A sympy formula is checked as it is translated, which saves several passes over a large one.
+        formulas = [
+            x if isinstance(x, sympy.Expr) and x.is_commutative else exact_value(x, infinite=True) for x in items
+        ]
+        targets = list(map(Target, formulas, labels))
     return NumericFunction(Recipe(h, tuple(targets), several, _names(parameters), _goal(exact, digits)))
 
 
@@ -115,7 +119,7 @@ class NumericFunction:
             pairs, positional = pairs + [(parameter_name(key, {}), x) for key, x in positional[0].items()], ()
         if len(positional) > len(self._order):
             raise SmpError(
-                f"there are {len(positional)} values for the parameters ({shorten(', '.join(self._order))}); "
+                f"too many values: {len(positional)} for the parameters ({shorten(', '.join(self._order))}); "
                 "give one for each, and any others by name"
             )
         pairs += zip(self._order, positional, strict=False)

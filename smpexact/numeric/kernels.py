@@ -21,7 +21,7 @@ TOLERANCE = 0.9e-12
 """What the bound must show. The rest of 1e-12 covers the rounding of the bound, and of two doubles to one."""
 
 # Compiling an instruction takes about as long as NumPy needs to run it on this many points.
-_POINTS_TO_COMPILE = 50_000
+_POINTS_TO_COMPILE = 100_000
 _LONGEST_COMPILED = 400_000
 _ARITHMETIC = ("add", "sub", "mul", "div", "neg", "abs", "sqrt")
 _SUPPORTED = {"input", "constant", "solve", "pick", *_ARITHMETIC, *elementary.FUNCTIONS}

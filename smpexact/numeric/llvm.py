@@ -12,9 +12,9 @@ import numpy as np
 
 from smpexact.numeric.code import ROUNDER, Floats, Listing
 
-_LANES = 8
+_LANES = 4
 # LLVM's time grows faster than the length of a function, so a listing is cut into functions of this many instructions.
-_SEGMENT = 1000
+_SEGMENT = 400
 _BUFFER_DOUBLES = 2**17
 _V, _I = f"<{_LANES} x double>", f"<{_LANES} x i64>"
 _LOCK = threading.Lock()

@@ -67,7 +67,8 @@ class MomentWriter:
         return self.program.put("sqrt", self.variance(of))
 
     def central_moment(self, r: int, of: str | None = None) -> int:
-        return int(statistics.central_moment(self._raws(r, of)).position)
+        formula = statistics.cumulant if r == 2 else statistics.central_moment  # It has the fewer subtractions.
+        return int(formula(self._raws(r, of)).position)
 
     def cumulant(self, r: int, of: str | None = None) -> int:
         raw = self._raws(r, of)

@@ -22,7 +22,7 @@ from smpexact.numeric.targets import Target
 _MOST_CURVES = 12
 _MOST_MARKED = 12
 _WIDE_RATIO = 300
-_WORDS = {"std": "standard deviation", "excess_kurtosis": "excess kurtosis"}
+_WORDS = {"mean": "mean", "std": "standard deviation of", "excess_kurtosis": "excess kurtosis of"}
 
 
 def check(grid: Grid, x: Any, path: str | os.PathLike[str] | None) -> list[str]:
@@ -183,7 +183,7 @@ def _setting(name: str, value: float) -> str:
 def _quantity(target: Target) -> str:
     text, base = target.name, target.base
     if isinstance(base, Quantity) and set(base.arguments) <= {"of"} and base.method != "probability":
-        text = f"{_WORDS.get(base.method, base.method)} of {base.arguments.get('of', 'time')}"
+        text = f"{_WORDS.get(base.method, base.method + ' of')} {base.arguments.get('of', 'time')}"
     text = _plain(textwrap.shorten(text, 70, placeholder=" ..."))
     for kind, name in target.steps:
         text = f"{kind} of {text} {'by' if kind == 'derivative' else 'to'} {_symbol(name)}"

@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 
 from smpexact.algebra.printing import brief
 from smpexact.algebra.signs import zero_verdict
-from smpexact.algebra.values import is_infinite, replace_names, symbols_by_name
+from smpexact.algebra.values import is_infinite, replace_names, symbols_by_name, without_floats
 from smpexact.analysis.hitting import Hitting
 from smpexact.errors import SmpError, UndefinedError, suggestion
 from smpexact.model.laws.base import Law
@@ -115,7 +115,7 @@ class FormulaProblem(Problem):
     def exactly(self, k: int, point: Point) -> sympy.Expr:
         target = self.targets[k]
         values = dict.fromkeys(self.symbols, sympy.S.One) | _as_sympy(point)  # What is not given has cancelled.
-        return value_at(self.cached(("formula", k), lambda: target.formula(target.base)), values)
+        return value_at(self.cached(("formula", k), lambda: target.formula(without_floats(target.base))), values)
 
 
 class ModelProblem(Problem):

@@ -1,6 +1,7 @@
 """The value of a formula at a point where, as written, it divides by zero."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 
 import sympy
@@ -10,7 +11,12 @@ from smpexact.algebra.tidy import tidy
 from smpexact.algebra.values import is_infinite, replace_names
 from smpexact.errors import SmpError, UndefinedError
 
-_LARGEST_FOR_LIMITS = 400
+_HIGHEST_ORDER = 16
+_LARGEST_FOR_SYMPY = 20  # sympy.limit can take minutes on larger ones.
+_SMOOTH = (
+    *(sympy.exp, sympy.log, sympy.sin, sympy.cos, sympy.tan, sympy.atan, sympy.sinh, sympy.cosh, sympy.tanh),
+    *(sympy.erf, sympy.erfc, sympy.gamma, sympy.polygamma),
+)
 _lowest_terms = lru_cache(maxsize=8)(tidy)
 
 
@@ -25,11 +31,11 @@ def value_at(formula: sympy.Expr, values: Mapping[str, sympy.Expr]) -> sympy.Exp
     if (value := _quotient(formula, values)) is not None:
         return value
     # In lowest terms a rational function has no removable singularity left.
-    if not formula.is_rational_function() and sympy.count_ops(formula) <= _LARGEST_FOR_LIMITS:
+    if not formula.is_rational_function():
         first, *others = _limits(formula, values)
         if (is_infinite(first) or _is_real(first)) and all(_same(first, other) for other in others):
             return first
-    raise UndefinedError("the formula has no value and no limit")
+    raise UndefinedError("the formula has no value, and no limit was found")
 
 
 def _quotient(formula: sympy.Expr, values: Mapping[str, sympy.Expr]) -> sympy.Expr | None:
@@ -59,11 +65,34 @@ def _limits(formula: sympy.Expr, values: Mapping[str, sympy.Expr]) -> list[sympy
     for line in lines:
         for side in (t, -t):
             moved = {name: values[name] + slope * side for name, slope in zip(names, line, strict=True)}
-            try:
-                found.append(sympy.limit(replace_names(formula, moved), t, 0, "+"))
-            except (NotImplementedError, TypeError, ValueError, sympy.PoleError):
+            above, below = (replace_names(part, moved) for part in sympy.fraction(formula))
+            value = _by_derivatives(above, below, t)
+            if value is None and sympy.count_ops(formula) <= _LARGEST_FOR_SYMPY:
+                with suppress(NotImplementedError, TypeError, ValueError, sympy.PoleError):
+                    value = sympy.limit(replace_names(formula, moved), t, 0, "+")
+            if value is None:
                 return [sympy.nan]
+            found.append(value)
     return found
+
+
+def _by_derivatives(above: sympy.Expr, below: sympy.Expr, t: sympy.Symbol) -> sympy.Expr | None:
+    """L'Hôpital's rule as t falls to 0, if both are smooth there."""
+    if not all(isinstance(call, _SMOOTH) for part in (above, below) for call in part.atoms(sympy.Function)):
+        return None
+    pole = None
+    for _ in range(_HIGHEST_ORDER):
+        top, bottom = (part.xreplace({t: sympy.S.Zero}) for part in (above, below))
+        if not (_is_real(top) and _is_real(bottom)) or None in (zeros := (zero_verdict(top), zero_verdict(bottom))):
+            return None
+        if not zeros[1]:
+            if pole is not None:
+                return sympy.oo if pole * bottom > 0 else -sympy.oo
+            return sympy.S.Zero if zeros[0] else top / bottom
+        if pole is None and not zeros[0]:
+            pole = top
+        above, below = (sympy.expand(part.diff(t), power_exp=False) for part in (above, below))
+    return None
 
 
 def _is_real(value: sympy.Expr) -> bool:

@@ -52,6 +52,7 @@ class Program(Tape):
     def __init__(self) -> None:
         super().__init__()
         self.constants: dict[int, fmpq] = {}
+        self._powers: dict[tuple[int, int], int] = {}
         self.zero, self.one = self.constant(0), self.constant(1)
 
     def constant(self, value: int | fmpq) -> int:
@@ -99,12 +100,14 @@ class Program(Tape):
 
     def power(self, base: int, exponent: int) -> int:
         """By squaring, from the top bit down, so that the powers of one base share their steps."""
-        result = self.one
-        for bit in bin(exponent)[2:]:
-            result = self.mul(result, result)
-            if bit == "1":
-                result = self.mul(result, base)
-        return result
+        if (base, exponent) not in self._powers:
+            result = self.one
+            for bit in bin(exponent)[2:]:
+                result = self.mul(result, result)
+                if bit == "1":
+                    result = self.mul(result, base)
+            self._powers[base, exponent] = result
+        return self._powers[base, exponent]
 
     def sum(self, terms: Iterable[int]) -> int:
         """Of any number of terms."""
