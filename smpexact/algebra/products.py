@@ -30,7 +30,7 @@ def multiply(a: Element, b: Element) -> Element:
     terms = len(a) * len(b)
     if terms > _SLICE:
         box = math.prod(int(x + y) + 1 for x, y in zip(a.degrees(), b.degrees(), strict=True))
-        terms = min(terms, box)
+        terms = min(terms, box // _implied_range(a, b))
     cost = _cost_per_term(a, _bits(a) + _bits(b))
     if terms * cost <= bounds.current().terms:
         return a * b
@@ -90,6 +90,24 @@ def refuse() -> NoReturn:
         f"the formula grows past the limit of {bounds.current().terms:,} terms; fix some parameters "
         f"(model.subs or --set), evaluate numerically (lambdify or sweep), or {bounds.how_to_raise('terms')}"
     )
+
+
+def _implied_range(a: Element, b: Element) -> int:
+    """In a homogeneous product one exponent follows from the others, so its range does not count."""
+    return (
+        int(max(map(sum, zip(a.degrees(), b.degrees(), strict=True)))) + 1
+        if is_homogeneous(a) and is_homogeneous(b)
+        else 1
+    )
+
+
+def is_homogeneous(polynomial: Element) -> bool:
+    """Whether all terms have one total degree."""
+    if sum(polynomial.monomial(0)) != sum(polynomial.monomial(len(polynomial) - 1)):
+        return False
+    # Euler's identity, which runs in FLINT.
+    scaled = total(x * polynomial.derivative(k) for k, x in enumerate(polynomial.context().gens()))
+    return bool(scaled == polynomial * polynomial.total_degree())
 
 
 def _bits(polynomial: Element) -> int:

@@ -95,6 +95,8 @@ class Ratio:
         numerator, scale, powers = self.numerator, self.scale, self.powers
         if not numerator:
             return self.ring.zero
+        if not powers and scale == 1:
+            return self
         if type(numerator) is fmpz_mpoly:
             if powers:
                 numerator, powers = self.ring.cancel(numerator, powers)
@@ -197,6 +199,9 @@ class Ring:
         """The sum of weight * value, for weights in the present context."""
         if not values:
             return self.zero
+        first = values[0]
+        if values.count(first) == len(values):  # The same object, as when every destination is sure to stop.
+            return Ratio(self, multiply(sum(weights[1:], weights[0]), first.numerator), first.scale, first.powers)
         numerators, scale, powers = self.over_common_denominator(values)
         terms = map(multiply, weights, numerators)
         return Ratio(self, sum(terms, next(terms)), scale, powers)

@@ -4,6 +4,8 @@ Only the chosen one is imported, and it imports sympy only inside `run`, so that
 """
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -31,7 +33,11 @@ COMMANDS = {
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command. The exit status is 0 for success, 1 for a claim that is not upheld, and 2 for bad input."""
-    words = list(sys.argv[1:] if words is None else words)
+    if words is None:
+        words = sys.argv[1:]
+        # The process is ours, and collecting while sympy is imported or at exit would add a fifth to a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     parser = _parser(words[0] if words else None)
     arguments = parser.parse_args(words)
     if arguments.command is None:

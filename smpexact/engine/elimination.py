@@ -12,10 +12,11 @@ grows larger than it must. The blocks that both reach k and are reached by it me
 
 import heapq
 from collections.abc import Callable, Collection, Iterator, Sequence
-from operator import mul
+from operator import mul, truediv
 
 from flint import fmpz_mpoly
 
+from smpexact.algebra.division import divide
 from smpexact.algebra.products import Element, check_size, multiply, product, size
 from smpexact.engine.system import Matrix, Singular, Solution
 from smpexact.progress import Progress
@@ -55,7 +56,7 @@ class Elimination:
         progress: Progress,
     ) -> None:
         symbolic = self._symbolic
-        times = multiply if symbolic else mul
+        times, over = (multiply, divide) if symbolic else (mul, truediv)
         determinants: dict[int, Element] = {}  # Of each block, named by the state that closed it.
         reaches = [_NONE] * len(rows)
         reached_by = [_NONE] * len(rows)
@@ -72,7 +73,7 @@ class Elimination:
                 raise Singular(k)
             merged = below & above
             passed = below - merged
-            determinants[k] = pivot / determinant_of(passed) if passed else pivot
+            determinants[k] = over(pivot, determinant_of(passed)) if passed else pivot
             closed = _NONE if determinants[k] == 1 else frozenset((k,))
             passed |= closed
             changes = []
@@ -93,9 +94,9 @@ class Elimination:
                 divisor = None
                 if shared := reaches[i] & below:
                     divisor = determinant_of(shared)
-                    own /= divisor
+                    own = over(own, divisor)
                     for j, value in new.items():
-                        new[j] = value / divisor
+                        new[j] = over(value, divisor)
                 rows[i], diagonal[i] = new, own
                 reaches[i] = (reaches[i] - merged) | passed if reaches[i] else passed
                 changes.append((i, weight, divisor))
@@ -113,14 +114,14 @@ class Elimination:
 
     def solve(self, right: Sequence[Element], wanted: Collection[int] | None = None) -> Solution:
         """Replay the steps on a right side, then substitute back only as far as the wanted states need."""
-        times = multiply if self._symbolic else mul
+        times, over = (multiply, divide) if self._symbolic else (mul, truediv)
         right = list(right)
         with Progress("solving", len(right)) as progress:
             for k, pivot, _, changes in self._steps:
                 carried = right[k]
                 for i, weight, divisor in changes:
                     value = times(pivot, right[i]) + times(weight, carried)
-                    right[i] = value if divisor is None else value / divisor
+                    right[i] = value if divisor is None else over(value, divisor)
                 progress.advance()
         # The states are strongly connected, so the last pivot is the determinant of the whole matrix.
         last, determinant, _, _ = self._steps[-1]
@@ -131,7 +132,7 @@ class Elimination:
                 total = times(right[k], determinant)
                 for j, weight in row.items():
                     total += times(weight, numerators[j])
-                numerators[k] = total / pivot
+                numerators[k] = over(total, pivot)
                 progress.advance()
         return Solution(numerators, determinant)
 
@@ -177,7 +178,9 @@ def _order(
         return int(len(sources[i]) * len(rows[i]) * (1 + bulk) * count + i)
 
     excluded = set(first)
-    last = count - 1
+    # The last state is where the process enters, and keeping it to the end saves substituting back. But at the end of a
+    # chain it is the best place to begin: from a reflecting end the pivots stay monomials.
+    last = count - 1 if len(sources[-1]) * len(rows[-1]) > 1 else None
     keys = [-1 if i in excluded or i == last else key(i) for i in range(count)]
     heap = [entry for entry in keys if entry >= 0]
     heapq.heapify(heap)
@@ -192,5 +195,5 @@ def _order(
             if keys[i] >= 0 and (entry := key(i)) != keys[i]:
                 keys[i] = entry
                 heapq.heappush(heap, entry)
-    if last not in excluded:
+    if last is not None and last not in excluded:
         yield last
