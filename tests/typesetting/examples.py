@@ -6,7 +6,20 @@ import sympy
 
 import smpexact as sx
 
-HOSTILE = ["a_b", "50% & #1", "$x$", r"\end{x}", "{^~}", "\"q'`", "état", "Größe", "αβΩά", "łąka", "故障", "a--b<c>|"]
+HOSTILE = [
+    "a_b",
+    "50% & #1",
+    "$x$",
+    r"\end{x}",
+    "{^~}",
+    "\"q'`",
+    "état",
+    "Größe €£",
+    "αβΩά",
+    "łąka",
+    "故障",
+    "a--b<c>|",
+]
 HOSTILE += ["  x ", "", 1, "1", ("t", ("u", 2)), "[x]", "*", "very long name " * 9, "W" * 150, "two\nlines", -3]
 
 

@@ -74,6 +74,7 @@ def test_widths_are_estimated_from_above(tmp_path):
     h = sx.hitting(examples.machine(), "up", "down")
     formulas = [sx.latex(x, width=2000) for x in (h.mean(), h.variance(), h.std(), "Weibull(k, 1/eta)", 7**40)]
     formulas += [sx.latex(x) for x in ("mttf*exp(-lambda_up*W/2)^2", "Omega_MAX^(1/3) - f*j*M", "log(a + 1)*g(a)")]
+    formulas += [sx.latex(sympy.Symbol("łąka €é"))]
     formulas += [r"{}_{\langle \text{worn}, 2\rangle}e^{(2)}_{i,\text{down}}"]
     boxes = [rf"\setbox0\hbox{{$\displaystyle {tex}$}}\typeout{{WIDTH \the\wd0}}" for tex in formulas]
     measured = map(float, re.findall(r"WIDTH ([\d.]+)pt", compiled(tmp_path, article(*boxes, "x"))))

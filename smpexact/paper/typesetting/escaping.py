@@ -44,6 +44,7 @@ _SIGNS = {
 }
 _LETTERS = {
     **dict(zip("ßæÆœŒøØłŁı", re.findall(r"\S+", r"\ss \ae \AE \oe \OE \o \O \l \L \i"), strict=True)),
+    "€": r"\rlap{\kern-.05em\lower-.1ex\hbox{=}}C",  # Drawn, since LaTeX's own is a bitmap without further fonts.
     "–": "--",
     "—": "---",
     "‘": "`",

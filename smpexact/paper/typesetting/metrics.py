@@ -56,6 +56,7 @@ _UNSPACED = {"+": 7.8, "-": 7.8, "=": 7.8, ",": 2.8, r"\to": 10}  # TeX leaves n
 _FONTS = {r"\text": 1, r"\mathrm": 1, r"\mathsf": 1, r"\operatorname": 1.05, r"\mathit": 1.12, r"\texttt": 1.3}
 _TRANSPARENT = {r"\bar", r"\hat", r"\tilde", r"\dot", r"\acute", r"\grave", r"\mathcal", r"\check", r"\breve"}
 _TOKEN = re.compile(r"\\[A-Za-z]+ *|\\.|.", re.DOTALL)
+_WIDTHLESS = re.compile(r"\\[lr]lap\{[^{}]*\{.\}\}|\\ttfamily\\char3")
 _MATRIX = re.compile(r"\\begin\{pmatrix\}(.*?)\\end\{pmatrix\}", re.DOTALL)
 
 
@@ -65,7 +66,7 @@ def width(tex: str, script: bool = False) -> float:
     if match := _MATRIX.search(tex):
         rows = [row.split("&") for row in match[1].split(r"\\")]
         return grid_width(rows) + 20 + width(tex[: match.start()] + tex[match.end() :])
-    tokens = (token.rstrip() if token[1:2].isalpha() else token for token in _TOKEN.findall(tex))
+    tokens = (token.rstrip() if token[1:2].isalpha() else token for token in _TOKEN.findall(_WIDTHLESS.sub("", tex)))
     return 1.001 * _list(tokens, int(script), 0)
 
 

@@ -160,9 +160,11 @@ class TexPage(Page):
         if self._web:
             for table in tables:
                 self._display("", table)
+        elif len(tables) == 1:
+            self.say(r"\begin{center}", f"${tables[0]}$", r"\end{center}")
         else:  # The parts of a long table stand side by side as far as they fit.
             parts = "\\hspace{2em}%\n".join(f"${table}$".replace("{array}", "{array}[t]", 1) for table in tables)
-            self.say(r"\begin{center}" + r"\lineskip=2ex" * (len(tables) > 1), parts, r"\end{center}")
+            self.say(r"\begin{center}\lineskip=2ex", parts, r"\end{center}")
         self.define("".join(tables))
 
     def relations(self, relations: Sequence[sympy.Rel]) -> None:
