@@ -37,6 +37,8 @@ def test_standby_with_fast_repair():
     general = standby(sx.Generic("m", "g"))
     h = sx.hitting(general, "new", "down")
     assert same(sx.asymptotic(h.mean(), lam, 2, model=general), 1 / (lam**2 * m1) + (1 + m2 / (2 * m1**2)) / lam)
+    reduced = sx.reduce(general, "repairing")
+    assert sx.asymptotic(sx.hitting(reduced, "new", "down").mean(), lam, model=reduced) == 1 / (lam**2 * m1)
     # The time to failure becomes exponential.
     assert sx.asymptotic(h.variance(), "lambda", model=general) == 1 / (lam**4 * m1**2)
     assert sx.asymptotic(sx.hitting(standby(tau), "new", "down").mean(), lam) == 1 / (lam**2 * tau)

@@ -77,10 +77,7 @@ def _sum(terms: Iterable[tuple[int, Ratio]], x: sympy.Symbol, sign: int) -> symp
 
 
 def _transforms(laws: Iterable[Law]) -> dict[str, Generic]:
-    found: dict[str, Generic] = {}
-    for law in laws:
-        found |= {law.transform_name: law} if isinstance(law, Generic) else _transforms(getattr(law, "parts", ()))
-    return found
+    return {part.transform_name: part for law in laws for part in law._with_parts() if isinstance(part, Generic)}
 
 
 def _by_taylor(ratio: Ratio, x: sympy.Symbol, sign: int, terms: int, laws: Mapping[str, Generic]) -> sympy.Expr | None:

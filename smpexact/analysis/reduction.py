@@ -163,6 +163,10 @@ class _Reduction:
         return {jump for i in self.involved for jump, _ in measures_of(self.model).groups(i, measures)}
 
     @cached_property
+    def laws(self) -> list[Law]:
+        return [part for law in self.model._laws() for part in law._with_parts()]
+
+    @cached_property
     def requirements(self) -> list[Requirement]:
         return [need for exits in self.model._graph.distinct_exits(self.involved) for need in exits.requirements()]
 
@@ -214,6 +218,9 @@ class Passage(Law):
 
     def _names(self, name: str) -> bool:
         return any(law._names(name) for law in self._reduction.model._laws())
+
+    def _with_parts(self) -> Iterator[Law]:
+        return iter([self, *self._reduction.laws])
 
     def _formulas(self) -> Iterator[sympy.Expr]:
         return iter(self._reduction.model.parameters)

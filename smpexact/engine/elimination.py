@@ -26,7 +26,8 @@ _Step = tuple[int, Element, dict[int, Element], list[tuple[int, Element, Element
 _NONE: frozenset[int] = frozenset()
 # Operands below these sizes cost about as much as the interpreter's own overhead.
 _CHEAP_BITS, _CHEAP_TERMS = 512, 16
-_HELD_PER_LIMIT = 4
+# The rows that one step changes, and the values of all states, may together be this many times the limit on size.
+_STEP_PER_LIMIT, _VECTOR_PER_LIMIT = 4, 8
 
 
 class Elimination:
@@ -102,7 +103,7 @@ class Elimination:
                 changes.append((i, weight, divisor))
                 if symbolic and len(own) > _CHEAP_TERMS:
                     held += size(own) * (1 + len(new))
-                    check_size(held / _HELD_PER_LIMIT)
+                    check_size(held / _STEP_PER_LIMIT)
             arriving = passed if above == below else (above - merged) | closed
             for j in row:
                 sources[j].discard(k)
@@ -127,12 +128,16 @@ class Elimination:
         last, determinant, _, _ = self._steps[-1]
         numerators = {last: right[last]}
         steps = self._steps[:-1] if wanted is None else self._needed_for(wanted, last)
+        held = 0.0
         with Progress("substituting", len(steps)) as progress:
             for k, pivot, row, _ in reversed(steps):
                 total = times(right[k], determinant)
                 for j, weight in row.items():
                     total += times(weight, numerators[j])
                 numerators[k] = over(total, pivot)
+                if self._symbolic:
+                    held += size(numerators[k])
+                    check_size(held / _VECTOR_PER_LIMIT)
                 progress.advance()
         return Solution(numerators, determinant)
 

@@ -29,17 +29,19 @@ class Requirement(NamedTuple):
 
 
 def relations(requirements: Iterable[Requirement]) -> tuple[sympy.Rel, ...]:
-    """The requirements that depend on parameters, each once."""
+    """The requirements that depend on parameters, each once, without those that follow from positive symbols."""
     distinct = dict.fromkeys(
         (value if bound else value.as_content_primitive()[1], bound, strict)
         for _, value, strict, bound in dict.fromkeys(requirements)
         if not (value - bound).is_number
     )
+    symbols = {value for value, bound, strict in distinct if strict and value.is_Symbol and not bound}
     result = []
     for value, bound, strict in distinct:
-        if not strict and ((value, bound, True) in distinct or is_nonnegative(value - bound)):
+        known = () if strict and value in symbols and not bound else symbols
+        if is_negative(bound - value, known):
             continue
-        if strict and (value - bound).is_positive:
+        if not strict and ((value, bound, True) in distinct or is_nonnegative(value - bound, known)):
             continue
         result.append((sympy.Gt if strict else sympy.Ge)(value, bound, evaluate=False))
     return tuple(result)

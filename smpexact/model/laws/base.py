@@ -117,6 +117,13 @@ class Law:
         """Whether its moments hold a symbol of this name that is not among its parameters."""
         return any(leaf._names(name) for leaf in _leaves(self.arguments) if isinstance(leaf, Law))
 
+    def _with_parts(self) -> Iterator["Law"]:
+        """Itself, and every law that it is made from."""
+        yield self
+        for leaf in _leaves(self.arguments):
+            if isinstance(leaf, Law):
+                yield from leaf._with_parts()
+
     def _formulas(self) -> Iterator[sympy.Expr]:
         for leaf in _leaves(self.arguments):
             if isinstance(leaf, Law):

@@ -166,7 +166,7 @@ def contest(laws: Sequence[Law]) -> Contest:
     for law in laws:
         if law.rewards:
             raise SmpError("a joint law cannot be a clock that races others; add rewards with with_reward")
-        if any(isinstance(part, RandomVariable) for part in _parts(law)):  # Integrating it might never end.
+        if any(isinstance(part, RandomVariable) for part in law._with_parts()):  # Integrating it might never end.
             raise SmpError(f"the sympy.stats variable in {law} cannot race other clocks; {cure}, or use Generic")
     weibulls = [law for law in laws if isinstance(law, Weibull) and law.shape == getattr(laws[0], "shape", None)]
     if len(weibulls) == len(laws) and weibulls[0].shape != 1:
@@ -182,7 +182,3 @@ def contest(laws: Sequence[Law]) -> Contest:
     if len(smooth) == len(laws) - 1:
         return AgainstTransform(laws, functions.index(None), smooth)
     raise SmpError(f"the race of {names} has no closed form here; {cure}")
-
-
-def _parts(law: Law) -> list[Law]:
-    return [law, *(leaf for part in getattr(law, "parts", ()) for leaf in _parts(part))]
