@@ -124,6 +124,8 @@ def _checked(h: Hitting, asked: Quantity, claim: Any, options: Options) -> Verdi
 
 def _expanded(name: Any, claim: Any) -> Iterator[tuple[Quantity, Any]]:
     """Several claims may share a name: as a list, or as a dict by the quantity's arguments."""
+    if isinstance(claim, Mapping | list) and not claim:
+        raise SmpError(f"there is no claim under {shorten(str(name), 60)}; give one, or leave it out")
     if isinstance(claim, Mapping):
         if name not in SIGNATURES:
             raise SmpError(f"{quantity(name).text} takes a single claim; for a dict of them use the bare name")

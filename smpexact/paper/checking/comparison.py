@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import sympy
-from flint import arb, fmpq
+from flint import arb, ctx, fmpq
 from sympy.core.function import AppliedUndef
 
 from smpexact.algebra.tidy import tidy
@@ -15,6 +15,8 @@ from smpexact.paper.checking.evaluation import Point, sign_at, value_at
 from smpexact.paper.checking.identity import is_zero_given
 from smpexact.paper.checking.reading import Reading
 from smpexact.paper.checking.verdict import Verdict, undecided
+
+_BALL_BITS = 1024
 
 
 def compare(reading: Reading, truth: sympy.Expr, domain: Domain) -> Verdict:
@@ -45,7 +47,8 @@ def compare(reading: Reading, truth: sympy.Expr, domain: Domain) -> Verdict:
             return replace(verdict, difference=sympy.S.Zero)
         return undecided(verdict, "no point was found at which they differ, but no proof either")
     verdict = _refuted(verdict, witness)
-    return _with_rounding(verdict, reading, truth, domain) if reading.decimals else verdict
+    settled = not reading.decimals or (reading.literal and difference.is_number)
+    return verdict if settled else _with_rounding(verdict, reading, truth, domain)
 
 
 def are_equal(a: sympy.Expr, b: sympy.Expr, domain: Domain) -> bool:
@@ -91,7 +94,7 @@ def _with_rounding(verdict: Verdict, reading: Reading, truth: sympy.Expr, domain
     balls = _balls(decimals)
 
     def differs_however_rounded(point: Point) -> bool:
-        number = value_at(difference, {**point, **balls})
+        number = value_at(difference, {**point, **balls}, _BALL_BITS)
         return number is not None and bool(number > 0 or number < 0)
 
     if complete and (matching is None or False in [decimals[x].stands_for(value) for x, value in matching.items()]):
@@ -102,4 +105,5 @@ def _with_rounding(verdict: Verdict, reading: Reading, truth: sympy.Expr, domain
 
 
 def _balls(decimals: Mapping[sympy.Dummy, Printed]) -> dict[sympy.Dummy, arb]:
-    return {x: arb(fmpq(low.p, low.q)).union(arb(fmpq(high.p, high.q))) for x, (_, low, high) in decimals.items()}
+    with ctx.workprec(_BALL_BITS):
+        return {x: arb(fmpq(low.p, low.q)).union(fmpq(high.p, high.q)) for x, (_, low, high) in decimals.items()}

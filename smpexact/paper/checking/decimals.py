@@ -9,11 +9,11 @@ from flint import fmpq
 
 from smpexact.algebra.numbers import from_decimal
 from smpexact.algebra.tidy import tidy
-from smpexact.paper.checking.evaluation import Point, rational, sign_at
+from smpexact.paper.checking.evaluation import Point, is_small, rational, sign_at
 from smpexact.paper.checking.points import simplest
 
 _PARTS = re.compile(r"[+-]?([0-9]*)\.?([0-9]*)(?:[eE]([+-]?[0-9]+))?")
-_MAX_MATCHED_OPERATIONS = 2000
+_MAX_MATCHED_PARTS = 2000
 
 
 class Printed(NamedTuple):
@@ -58,11 +58,11 @@ def matching_values(
 
     Also whether the answer is complete: there are no other such numbers, and None means that there are none.
     """
-    if sympy.count_ops(difference) > _MAX_MATCHED_OPERATIONS:
+    if not is_small(difference, _MAX_MATCHED_PARTS):
         return None, False
     unknowns, symbols = list(decimals), difference.free_symbols - set(decimals)
     numerator = sympy.numer(tidy(difference))
-    if sympy.count_ops(numerator) > _MAX_MATCHED_OPERATIONS or not numerator.is_polynomial(*unknowns):
+    if not is_small(numerator, _MAX_MATCHED_PARTS) or not numerator.is_polynomial(*unknowns):
         return None, False
     coefficients: dict[sympy.Expr, sympy.Expr] = {}
     for term in sympy.Add.make_args(sympy.expand(numerator, power_exp=False, log=False)):

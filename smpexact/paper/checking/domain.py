@@ -76,6 +76,12 @@ class Domain:
         """The Generic laws, by the name of their transform."""
         return {law.transform_name: law for law in self.laws if isinstance(law, Generic)}
 
+    @cached_property
+    def of_transforms(self) -> Model | None:
+        """A model that shows the Generic laws plainly, however deep they lie in this one."""
+        laws = self.transforms.values()
+        return Model([(k, -1, 1, law) for k, law in enumerate(laws)]) if laws else self.model
+
     def prepared(self, value: sympy.Expr) -> sympy.Expr:
         """A formula of the model, with definitions in place and in the form in which formulas are compared."""
         if value.is_Rational:

@@ -1,5 +1,6 @@
 """A formula's value at a rational point: a rational where it is one, and otherwise a ball that surely contains it."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -42,6 +43,11 @@ def sign_at(value: sympy.Expr, point: Point) -> int | None:
         if number is None and bits > _PRECISIONS[0]:  # The first failure may be a ball that merely holds a pole.
             break
     return None
+
+
+def is_small(value: sympy.Expr, parts: int) -> bool:
+    """Whether a formula's tree has at most this many parts. It never walks the whole of a large one."""
+    return next(itertools.islice(sympy.preorder_traversal(value), parts, None), None) is None
 
 
 def rational(number: fmpq) -> sympy.Rational:

@@ -12,13 +12,14 @@ from flint import fmpz_mpoly
 from smpexact.algebra.ring import Ring, split
 from smpexact.algebra.terms import polynomial_expression
 from smpexact.algebra.tidy import tidy
+from smpexact.paper.checking.evaluation import is_small
 from smpexact.paper.checking.points import Condition
 
 Factors = list[tuple[sympy.Expr, sympy.Expr]]
 
 _CONTINUOUS = (sympy.exp, sympy.log)
-_MAX_SIGN_OPERATIONS = 600
-_MAX_SIMPLIFIED_OPERATIONS = 60
+_MAX_SIGN_PARTS = 600
+_MAX_SIMPLIFIED_PARTS = 100
 _MAX_SHIFT = 50
 _MAX_FACTORED = 10**12
 
@@ -31,7 +32,7 @@ def is_zero_given(value: sympy.Expr, conditions: Sequence[Condition], thorough: 
         return True
     small = thorough and all(max(abs(x.p), x.q) <= 100 for x in rest.atoms(sympy.Rational))
     small = small and all(abs(x.exp) <= 8 for x in rest.atoms(sympy.Pow) if x.exp.is_Rational)
-    if not small or sympy.count_ops(rest) > _MAX_SIMPLIFIED_OPERATIONS or rest.has(sympy.Sum, sympy.Product):
+    if not small or not is_small(rest, _MAX_SIMPLIFIED_PARTS) or rest.has(sympy.Sum, sympy.Product):
         return False
     known = {x: sympy.Dummy(positive=True) for x in rest.free_symbols if x.is_real is None and signs.of(x) == 1}
     rest = sympy.numer(rest).xreplace(known)
@@ -47,7 +48,7 @@ class _Signs:
         self._known: dict[sympy.Expr, None] = {}
         self._low = {x: sympy.S.Zero for x in symbols if x.is_nonnegative}
         self._high = {x: sympy.S.Zero for x in symbols if x.is_nonpositive}
-        relevant = [c for c in conditions if c.value.free_symbols and sympy.count_ops(c.value) <= _MAX_SIGN_OPERATIONS]
+        relevant = [c for c in conditions if c.value.free_symbols and is_small(c.value, _MAX_SIGN_PARTS)]
         pending = [(*_factors(value), strict) for value, strict in relevant]
         # A positive product fixes the sign of its last open factor. A product that may be zero does not.
         for _ in range(3):
@@ -74,14 +75,15 @@ class _Signs:
             return 1 if value in self._known else -1
         if value.is_number or not all(isinstance(part, _CONTINUOUS) for part in value.atoms(sympy.Function)):
             return 1 if value.is_nonnegative else -1 if value.is_nonpositive else None
-        if sympy.count_ops(value) > _MAX_SIGN_OPERATIONS:
+        if not is_small(value, _MAX_SIGN_PARTS):
             return None
         slack = sympy.Dummy(positive=True)
-        forms = [value]
+        sides = {part: self.of(part.exp) for part in value.atoms(sympy.exp)}  # exp(u) is above 1 where u is above 0.
+        forms = [value, value.xreplace({x: (1 + sympy.Dummy(positive=True)) ** n for x, n in sides.items() if n})]
         for known in self._known:
             solved = _linear_in(known) if len(known.free_symbols) > 1 else ()
             forms += [value.xreplace({x: (slack - rest) / slope}) for x, slope, rest in solved if value.has(x)]
-        return next((sign for form in forms[:20] if (sign := self._on_box(form))), None)
+        return next((sign for form in list(dict.fromkeys(forms))[:20] if (sign := self._on_box(form))), None)
 
     def _on_box(self, value: sympy.Expr) -> int | None:
         """Map each symbol's interval to the positive numbers, and see whether all terms have one sign."""
@@ -123,7 +125,7 @@ def _factors(value: sympy.Expr) -> tuple[sympy.Rational, Factors]:
 
 
 def _apart(value: sympy.Expr, signs: _Signs) -> tuple[Factors, sympy.Expr, Factors]:
-    """The factors that are never negative, a sign, and the other factors."""
+    """The factors that are never negative, a sign, and the other factors, each of those to the first power."""
     constant, factors = _factors(value)
     sign, positive, others = sympy.sign(constant), [], []
     if 0 < max(abs(constant.p), constant.q) < _MAX_FACTORED and constant:
@@ -132,7 +134,8 @@ def _apart(value: sympy.Expr, signs: _Signs) -> tuple[Factors, sympy.Expr, Facto
         positive.append((abs(constant), sympy.S.One))
     for factor, n in factors:
         if (known := signs.of(factor)) is None:
-            others.append((factor, n))
+            positive.append((tidy(factor**2), n // 2))
+            others += [(factor, sympy.S.One)] * (n % 2)
         else:
             base, inner = (known * factor).as_base_exp()
             splits = base != known * factor and signs.of(base) == 1 and not inner.has(sympy.log, sympy.Pow)
@@ -148,7 +151,7 @@ def _product(factors: Factors, exponent: sympy.Expr = sympy.S.One) -> sympy.Expr
 def _absolute(value: sympy.Expr, signs: _Signs) -> sympy.Expr:
     positive, _, others = _apart(value, signs)
     # As the root of a square, which has one form for f and -f, and whose own square sympy knows.
-    return _product(positive) * sympy.Mul(*(sympy.sqrt(tidy(f**2)) ** (n % 2) * f ** (n - n % 2) for f, n in others))
+    return _product(positive) * sympy.Mul(*(sympy.sqrt(tidy(factor**2)) for factor, _ in others))
 
 
 def _normal(value: sympy.Expr, signs: _Signs) -> sympy.Expr:
@@ -162,14 +165,12 @@ def _normal(value: sympy.Expr, signs: _Signs) -> sympy.Expr:
     if value.is_Pow and not value.exp.is_Integer:
         positive, sign, others = _apart(parts[0], signs)
         exponent = tidy(parts[1])
-        if exponent.is_Rational and exponent.q == 2:
-            squares = _product([(factor, n // 2) for factor, n in others])
-            rest = sign * _product([(factor, n % 2) for factor, n in others])
-            return _product(positive, exponent) * (_absolute(squares, signs) * sympy.sqrt(tidy(rest))) ** exponent.p
         return _product(positive, exponent) * tidy(sign * _product(others)) ** exponent
     if isinstance(value, sympy.log):
         positive, sign, others = _apart(parts[0], signs)
         return sympy.Add(*(n * sympy.log(f) for f, n in positive), sympy.log(tidy(sign * _product(others))))
+    if isinstance(value, sympy.re | sympy.im) and parts[0].is_Symbol:  # sympy takes plain symbols for complex.
+        return parts[0] if isinstance(value, sympy.re) else sympy.S.Zero
     if isinstance(value, sympy.Abs):
         return _absolute(parts[0], signs)
     if isinstance(value, sympy.Max | sympy.Min):
@@ -207,7 +208,7 @@ def _closed_form(value: sympy.Sum) -> sympy.Expr:
     """Of a sum up to a parameter, if its terms are polynomial or geometric in the index."""
     *inner, (k, low, high) = value.limits
     term = _closed_form(sympy.Sum(value.function, *inner)) if inner else value.function
-    if sympy.count_ops(term) > _MAX_SIMPLIFIED_OPERATIONS or high.has(sympy.oo):
+    if not is_small(term, _MAX_SIMPLIFIED_PARTS) or high.has(sympy.oo):
         return value
     if term.is_polynomial(k) and all(abs(x.exp) <= 20 for x in term.atoms(sympy.Pow) if x.exp.is_Integer):
         return sympy.summation(term, (k, low, high))

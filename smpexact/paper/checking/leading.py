@@ -13,6 +13,7 @@ from smpexact.errors import LimitError, SmpError, shorten
 from smpexact.paper.checking import notation
 from smpexact.paper.checking.comparison import are_equal, compare
 from smpexact.paper.checking.domain import Domain
+from smpexact.paper.checking.functions import functions_in
 from smpexact.paper.checking.names import Vocabulary
 from smpexact.paper.checking.points import Condition
 from smpexact.paper.checking.reading import Reading, only_reading, read_formula
@@ -42,10 +43,11 @@ class Limit(NamedTuple):
     def terms(self, value: sympy.Expr, domain: Domain, count: int = 1) -> sympy.Expr:
         """The leading terms of a formula."""
         x, shifted = self.symbol, self.end not in (0, sympy.oo) or self.side < 0
+        model = domain.of_transforms if functions_in([value]) else domain.model
         if not shifted:
-            return domain.prepared(asymptotic(value, x, count, at=self.end, model=domain.model))
+            return domain.prepared(asymptotic(value, x, count, at=self.end, model=model))
         small = sympy.Dummy(positive=True)
-        found = asymptotic(value.subs(x, self.end + self.side * small), small, count, model=domain.model)
+        found = asymptotic(value.subs(x, self.end + self.side * small), small, count, model=model)
         return domain.prepared(found.subs(small, self.side * (x - self.end)))
 
     def is_power(self, value: sympy.Expr) -> bool:

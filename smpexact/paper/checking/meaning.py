@@ -72,10 +72,16 @@ class Builder:
         counted = spelled(subscript) in self.bound or any(spelled(letter) in self.bound for letter in subscript)
         literal = vocabulary.find(token)
         ways = [] if literal and not counted else [f"{stem}_{x}" for x in self._subscripts(subscript)]
-        names = list(dict.fromkeys(filter(None, map(vocabulary.find, ways)))) or ([literal] if literal else [])
+        names = list(dict.fromkeys(filter(None, map(vocabulary.find, ways))))
+        if literal and not names and spelled(subscript) not in self.bound:
+            names = [literal]
         if not names:
             if not ways and len(spelled(token)) == 1 and not vocabulary.is_open:
                 raise SmpError(f"{token} stands outside its sum or product; put all the terms in brackets")
+            if subscript and not ways:
+                raise SmpError(
+                    f"the subscript of {shown(token)} is not a known whole number; give the limits as numbers"
+                )
             names = [vocabulary.invent(ways[0] if ways else token)]
         value = vocabulary.meaning(names[self.choices.pick(("name", token.start_pos, len(names)), len(names))])
         if not isinstance(value, sympy.Expr):
@@ -146,20 +152,20 @@ class Builder:
                 below, slash = operator == "/" and k > 0, node
             elif below:
                 below = not self.choices.pick(("slash", id(slash)))
-            value, k = self._factor(items, k)
+            value, k = self._factor(items, k, below)
             value = _reciprocal(value) if below else value
             factors.append(-value if negative else value)
         self.depth -= 1
         return self._combined(sympy.Mul, factors)
 
-    def _factor(self, items: list[_Item], k: int) -> tuple[sympy.Expr, int]:
+    def _factor(self, items: list[_Item], k: int, below: bool) -> tuple[sympy.Expr, int]:
         """The factor that starts at an item, and the position after it."""
         node, kind = items[k].node, _kind(items[k].node)
         beside: Node = items[k + 1].node if k + 1 < len(items) and not items[k + 1].operator else None
         if kind in ("big", "big_reversed", "prefix"):
             if beside is None:
                 raise SmpError(f"nothing follows {shown(node.children[0])}; give its argument in brackets")
-            return self._applied(node, items, k + 1) if kind == "prefix" else self._repeated(node, items, k + 1)
+            return self._applied(node, items, k + 1) if kind == "prefix" else self._repeated(node, items, k + 1, below)
         if kind == "NUMBER" and _kind(beside) == "NUMBER":
             raise SmpError(f"the numbers {shown(node)} and {shown(beside)} stand side by side; put an operator between")
         if kind == "power" and beside is not None:
@@ -181,12 +187,12 @@ class Builder:
         token, script = node.children
         return self._function(token, script, [self._product(items[k:end])]), end
 
-    def _repeated(self, node: Node, items: list[_Item], k: int) -> tuple[sympy.Expr, int]:
+    def _repeated(self, node: Node, items: list[_Item], k: int, below: bool) -> tuple[sympy.Expr, int]:
         """A sum or product reaches to the end of its term. A product may also stop at the last use of its index."""
         sign, *parts = node.children
         index, low, high = parts if node.data == "big" else [*parts[1:], parts[0]]
         name, end, is_sum = spelled(index), len(items), sign == r"\sum"
-        if not is_sum:
+        if below or not is_sum:  # Elsewhere a factor may move in or out of a sum freely.
             again = [j for j in range(k + 1, end) if _kind(items[j].node).startswith("big") and _uses(items[j], index)]
             end = next((j for j in again if index in items[j].node.children), end)
             last = max((j + 1 for j in range(k, end) if _uses(items[j], index)), default=k + 1)

@@ -47,6 +47,14 @@ class Vocabulary:
         for meaning in [*symbols, *functions]:
             self.add(str(meaning), meaning)
 
+    def copy(self) -> "Vocabulary":
+        """One to which a single claim can add its own definitions."""
+        other = Vocabulary()
+        other.is_open, other.defined = self.is_open, set(self.defined)
+        for name in self._meanings:
+            other.add(name, self.meaning(name))
+        return other
+
     def add(self, name: str, meaning: Any) -> None:
         """Give a name its meaning."""
         if name not in self._meanings:

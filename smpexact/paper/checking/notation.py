@@ -53,15 +53,25 @@ _ACCENTS |= {name: name for name in ("bar", "hat", "tilde", "dot", "check")}
 _SIZES = r"\\(?:left|right|middle|[bB]igg?[lrm]?)(?![A-Za-z])"
 _DISPLAYS = "equation|align|aligned|alignat|eqnarray|gather|gathered|multline|multlined|split|displaymath|math|dmath"
 _LAYOUT = re.compile(
-    rf"\\(?:begin|end) ?\{{(?:{_DISPLAYS})\*?\}}|\\(?:label|tag|[hv]space|[hv]?phantom)\*? ?\{{[^{{}}]{{0,200}}\}}"
+    rf"\\(?:begin|end) ?\{{(?:{_DISPLAYS})\*?\}}(?:\[[tbc]\]|(?<=at\}})\{{[0-9]\}})?"
+    rf"|\\(?:label|tag|[hv]space|[hv]?phantom)\*? ?\{{[^{{}}]{{0,200}}\}}"
     rf"|(?<=\\\\)\[[-0-9. ]{{1,9}}[a-z]{{2}}\]|\\(?:{_FONTS}) ?\{{[ .,;]{{0,9}}\}}|{_SIZES} ?\.?|[$&]"
+)
+# An equation's number at the end, which would else be a factor.
+_NUMBERED = re.compile(
+    r"(?:\\q?quad|\\hfill|\\eqno|(?<=[^\s+*/^-])\s\s|(?<=[.,])\s)\s{0,200}\([A-Z]?[0-9.]{1,9}[a-z]?\)(?=[\s$.,]{0,9}(?:\\\]|\\end\{[a-z*]+\})?\s*$)"
 )
 _COMMAND = re.compile(r"\\([A-Za-z]+|.)", re.DOTALL)
 _LETTER = r"[^\W\d_]"
 _SUBSCRIPT = r"_(?:\{[^{}]{1,40}\}|\w)"
 _DERIVATIVE = re.compile(
     rf"\\frac \{{ ?d ?(?:\^\{{?([1-9])\}}? ?)?\}}\{{ ?d ?({_LETTER}(?:{_SUBSCRIPT})?) ?(?:\^\{{?\1\}}? ?)?\}}"
-    rf" ?({_LETTER}(?:{_SUBSCRIPT})?)(?= ?\{{? ?\( ?\2 ?\))"
+    rf" ?({_LETTER}(?:{_SUBSCRIPT})?) ?(?=(?:\{{ ?\( ?\2 ?\) ?\}}|\( ?\2 ?\)) ?(?:$|[-+)\]}},.]|\\frac \{{ ?d))"
+)
+# How sympy prints a derivative at a point.
+_DERIVATIVE_AT = re.compile(
+    r"\\left\. \\frac\{d(?:\^\{([1-9])\})?\}\{d [\\\w{}]{1,12}(?:\^\{\1\})?\} ([\\\w]{1,20}(?:_\{\w{1,20}\})?)"
+    r"\{\\left\([\\\w{}]{1,12} \\right\)\} \\right\|_\{\\substack\{ [\\\w{}]{1,12}=(.{1,200}?) \}\}"
 )
 
 
@@ -83,9 +93,14 @@ def clean(text: str) -> str:
         raise LimitError(f"a claim may have {MAX_LENGTH:,} characters, and this has {len(text):,}; use definitions")
     for sign in set("⟦⟧⟨⟩").intersection(text):
         raise SmpError(f"the sign {sign} has no meaning in a claim; use round brackets")
+    # What Python and TOML make of \frac, \binom, \tau, \alpha, \rho and \nu in ordinary quotes.
+    if re.search(r"[\a\b\f\v]|\t(?:au|heta|imes|ext|frac|ilde)|\r(?:ho|ight)|\n(?:u\b|onumber)", text):
+        raise SmpError('a backslash has been lost; in Python write r"...", and in TOML use single quotes')
     latex = is_latex(text)
     text = without_comments(text) if latex else text
+    text = _NUMBERED.sub("", text)
     text = " ".join(plain(text).split()).replace("~", " " if latex else "≈")
+    text = _DERIVATIVE_AT.sub(lambda match: f"{_primed(match[2], match[1])}({match[3]})", text)
     if re.search(r"-[ {}]{0,9}(?:\\nonumber|\\notag)? ?\\\\(?:[ &{}]|\\q?quad){0,19}-", text):
         raise SmpError("a minus sign stands on both sides of a line break; keep one, or use brackets")
     text = re.sub(r"\\(?:left|[bB]igg?l) ?(?:\||\\vert\b)", "⟨", text)
@@ -96,7 +111,7 @@ def clean(text: str) -> str:
     text = " ".join(text.replace("{}", " ").replace("√", r"\sqrt ").replace("′", "'").split())
     text = re.sub(r" ?([_^]) ?", r"\1", _names(text))
     text = re.sub(r"\^\{((?: ?\\prime ?){1,9})\}|\^\\prime", lambda match: "'" * match[0].count("prime"), text)
-    text = _DERIVATIVE.sub(lambda match: match[3] + "'" * int(match[1] or 1), "".join(_braced(text)))
+    text = _DERIVATIVE.sub(lambda match: _primed(match[3], match[1]), "".join(_braced(text)))
     text = re.sub(rf"({_LETTER})({_SUBSCRIPT})?\^(?:\*|\{{ ?\* ?\}})", r"⟦\1star⟧\2", text)
     # Digits in groups of three, as in 1\,224\,438 or 0.123\,456.
     grouped = r"(?<![\w^.])[1-9][0-9]{0,2}(?: [0-9]{3})+(?![0-9])|\.[0-9]{3}(?: [0-9]{3})*(?: [0-9]{1,2})?(?![0-9])"
@@ -127,6 +142,10 @@ def split_at(text: str, signs: str) -> tuple[list[str], list[str]]:
 def shown(text: str) -> str:
     """Cleaned text, for a message."""
     return shorten(text.translate(str.maketrans("⟨⟩", "||", "⟦⟧")).replace("\\frac ", "\\frac"), 80)
+
+
+def _primed(function: str, order: str | None) -> str:
+    return function + "'" * int(order or 1)
 
 
 def _replaced(match: re.Match[str]) -> str:

@@ -17,10 +17,11 @@ _SIMPLE = [
     fmpq(text)
     for text in "1 2 3 1/2 1/3 2/3 1/4 4 3/4 5 1/5 3/2 6 7 10 1/10 9/10 1/20 -1 -2 -1/2 100 1/100 99/100".split()  # noqa: SIM905
 ]
-_EXTREME = [fmpq(10**6), fmpq(1, 10**6), fmpq(-100), fmpq(1000), fmpq(1, 1000), fmpq(0)]
+_EXTREME = [fmpq(-1), fmpq(100), fmpq(1, 100), fmpq(99, 100), fmpq(-100), fmpq(10**6), fmpq(1, 10**6), fmpq(0)]
 _STARTS = [fmpq(1), fmpq(1, 2), fmpq(1, 4), fmpq(1, 10), fmpq(1, 100), fmpq(1, 10**4), fmpq(1, 10**8), fmpq(100)]
 _SWEEPS = 4
-_RANDOM_STEPS = 60
+_RANDOM_STEPS = 40
+_MAX_STRETCHED = 8
 
 
 class Condition(NamedTuple):
@@ -57,6 +58,10 @@ class Region:
             if self._move(point, symbol, sorted(_SIMPLE[:18], key=used.__getitem__)):
                 used[point[symbol]] += 1
                 yield dict(point)
+        for symbol, value in itertools.product(chosen[:_MAX_STRETCHED], _EXTREME):
+            far = point | {symbol: value}
+            if self._allows(far, symbol):
+                yield far
         others = list(dict.fromkeys(s for x in chosen for c in self._concerning[x] for s in self._of(c)))
         for step in range(_RANDOM_STEPS if chosen else 0):
             for symbol in chosen + others * (step % 2):
@@ -69,8 +74,8 @@ class Region:
         return sorted(condition.value.free_symbols, key=str)
 
     def _first(self, hints: Mapping[sympy.Expr, fmpq]) -> Values | None:
-        for start in _STARTS:
-            point = {symbol: hints.get(symbol, start) for symbol in self._symbols}
+        alike = ({symbol: hints.get(symbol, start) for symbol in self._symbols} for start in _STARTS)
+        for point in itertools.chain(alike, self._central()):
             for symbols in itertools.islice(itertools.cycle([self._symbols[::-1], self._symbols]), _SWEEPS):
                 before = dict(point)
                 for symbol in symbols:
@@ -81,6 +86,22 @@ class Region:
                 if point == before:
                     break
         return None
+
+    def _central(self) -> Iterator[Values]:
+        """Starts for a region too narrow to be found one symbol at a time: the middle of its linear conditions."""
+        from scipy.optimize import linprog
+
+        rows = []
+        for value, _ in self._conditions:
+            terms = value.as_coefficients_dict()
+            if all((key == 1 or key.is_Symbol) and c.is_Rational and abs(c) < 10**30 for key, c in terms.items()):
+                rows.append([float(terms.get(key, 0)) for key in [*self._symbols, sympy.S.One]])
+        if rows and self._symbols:
+            slack = [[-a for a in row[:-1]] + [1.0] for row in rows]
+            free = [(None, None)] * len(self._symbols)
+            found = linprog([0] * len(free) + [-1], slack, [row[-1] for row in rows], bounds=[*free, (0, 1)])
+            for scale in (10, 1000, 10**9) if found.success else ():
+                yield {x: fmpq(round(float(found.x[k]) * scale), scale) for k, x in enumerate(self._symbols)}
 
     def _repair(self, point: Values, symbol: sympy.Expr) -> None:
         """Give a symbol the first value at which the fewest conditions fail."""
@@ -101,10 +122,13 @@ class Region:
         old = point[symbol]
         for value in itertools.chain(values, self._between_roots(point, symbol, source)):
             point[symbol] = value
-            if value != old and self._fits(symbol, value) and all(_holds(c, point) for c in self._concerning[symbol]):
+            if value != old and self._allows(point, symbol):
                 return True
         point[symbol] = old
         return False
+
+    def _allows(self, point: Values, moved: sympy.Expr) -> bool:
+        return self._fits(moved, point[moved]) and all(_holds(x, point) for x in self._concerning[moved])
 
     def _between_roots(self, point: Values, symbol: sympy.Expr, source: random.Random | None = None) -> Iterator[fmpq]:
         """Values on each side of where a condition would change sign if it were linear in this symbol."""

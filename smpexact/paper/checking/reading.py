@@ -4,12 +4,14 @@ import numbers
 import re
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import sympy
 
 from smpexact import bounds
 from smpexact.algebra.numbers import DECIMAL
+from smpexact.algebra.tidy import tidy
 from smpexact.algebra.values import exact, replace_names
 from smpexact.errors import LimitError, SmpError, at, shorten
 from smpexact.paper.checking import notation
@@ -18,12 +20,15 @@ from smpexact.paper.checking.decimals import Printed, may_be_rounded, printed
 from smpexact.paper.checking.functions import functions_in
 from smpexact.paper.checking.grammar import tree
 from smpexact.paper.checking.meaning import Builder
-from smpexact.paper.checking.names import Vocabulary
+from smpexact.paper.checking.names import Vocabulary, spelled
 from smpexact.paper.checking.tokens import tokens
 
 _LONE = re.compile(rf"([+-]?) ?({DECIMAL})(?: (%)| \* 10 \^ (?:[{{(] )?((?:[+-] )?[0-9]{{1,9}})(?: [}})])?)?")
 _PROSE = re.compile(r"(?<![\w\\])(?:where|with|for|if|and|when|as|so|hence)(?![\w(])")
+_WHERE = re.compile(r"⟦(?:where|with)⟧|(?<![\w⟦])(?:where|with)(?= )")
+_DEFINED = re.compile(r"(?:^|[ ,;])((?:⟦[^⟧]{1,40}⟧|[^\W\d_]\w{0,40}?)(?:_\{[^{}]{1,40}\})?)$")
 _MAX_SIDES = 20
+_MAX_DEFINITIONS = 200
 _MAX_DENOMINATORS = 500
 
 
@@ -52,11 +57,16 @@ def read_claim(claim: Any, vocabulary: Vocabulary, digits: int | None = None) ->
         return [Side([_from_object(claim.rhs if isinstance(claim, sympy.Eq) else claim, vocabulary, digits)])]
     with at(f"cannot read '{shorten(' '.join(claim[:1000].split()), 80)}'"):
         text, latex = notation.clean(claim), notation.is_latex(claim)
-        parts, signs = notation.split_at(text, "=≈")
+        text, *clause = _WHERE.split(text, maxsplit=1)
+        if clause:
+            vocabulary = _with_definitions(clause[0], latex, vocabulary)
+        parts, signs = notation.split_at(text.rstrip(" ,;"), "=≈")
         if len(parts) > _MAX_SIDES:
             raise LimitError(f"it has more than {_MAX_SIDES} equals signs; give one formula")
-        if signs and (re.search(r"(?<![0-9]),|,(?![0-9])|;", _outside(text)) or _PROSE.search(_words(text))):
-            raise SmpError("it holds more than one statement; give one, and pass definitions with the option where")
+        if signs and (
+            re.search(r"(?<![0-9]),|,(?![0-9])|;", _outside(text.rstrip(" ,;"))) or _PROSE.search(_words(text))
+        ):
+            raise SmpError("it holds more than one statement; give one, and put definitions after the word where")
         sides = []
         for k, part in enumerate(parts):
             last, operators = k == len(parts) - 1, _has_operators(part)
@@ -73,6 +83,28 @@ def read_claim(claim: Any, vocabulary: Vocabulary, digits: int | None = None) ->
                     raise SmpError("its left side is no plain name; give only the formula for the quantity") from None
                 raise
         return sides
+
+
+def _with_definitions(clause: str, latex: bool, outer: Vocabulary) -> Vocabulary:
+    """From "a = ..., b = ... and c = ...". Each name is the last word before its equals sign."""
+    parts = notation.split_at(re.sub(r"⟦and⟧|(?<![\w⟦])and(?= )", ",", clause), "=")[0]
+    names = [_DEFINED.search(part[-100:]) for part in parts[:-1]]
+    if not 0 < len(names) <= _MAX_DEFINITIONS or not all(names) or _DEFINED.sub("", parts[0]):
+        raise SmpError(
+            "only definitions such as q = 1 - p may follow the word where; use the option assume for the rest"
+        )
+    vocabulary, restated = outer.copy(), []
+    for k, name in enumerate((match[1] for match in names if match), 1):
+        body = parts[k] if k == len(names) else parts[k][:-100] + _DEFINED.sub("", parts[k][-100:])
+        read = partial(only_reading, body.strip(" ,;"), latex, vocabulary)
+        if known := vocabulary.find(name):
+            restated.append((known, read))
+        else:
+            vocabulary.define(spelled(name), read)
+    for known, read in restated:
+        if vocabulary.is_function(known) or tidy(exact(vocabulary.meaning(known) - read())) != 0:
+            raise SmpError(f"{known} already has another meaning; to replace a parameter, use the option where")
+    return vocabulary
 
 
 def read_formula(given: Any, vocabulary: Vocabulary) -> sympy.Expr:
@@ -102,7 +134,7 @@ def _readings(text: str, latex: bool, vocabulary: Vocabulary, digits: int | None
         if lone := _LONE.fullmatch(" ".join(found)):
             mantissa, _, exponent = lone[2].lower().partition("e")
             shift = int(exponent or 0) + (-2 if lone[3] else int((lone[4] or "0").replace(" ", "")))
-            if approximate or lone[3] or lone[4] or not lone[2].isdecimal():
+            if approximate or digits or lone[3] or lone[4] or not lone[2].isdecimal():
                 return _decimal(value, lone[1] + mantissa + f"e{shift}" * bool(shift), digits, bool(cuts))
         if cuts:
             raise SmpError("only a single decimal may end in dots; remove them")

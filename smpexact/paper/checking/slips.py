@@ -15,7 +15,7 @@ from smpexact.errors import SmpError
 from smpexact.paper.checking.comparison import are_equal
 from smpexact.paper.checking.decimals import printed
 from smpexact.paper.checking.domain import Domain
-from smpexact.paper.checking.evaluation import sign_at, value_at
+from smpexact.paper.checking.evaluation import is_small, sign_at, value_at
 from smpexact.paper.checking.functions import applications
 from smpexact.paper.checking.leading import Limit
 from smpexact.paper.checking.points import Condition
@@ -25,8 +25,8 @@ Guess = tuple[str, Callable[[], sympy.Expr]]
 """A slip in words, and the value that it would lead to."""
 
 _MAX_OFFERED = 2
-_MAX_OPERATIONS = 5000
-_MAX_EXPANDED_OPERATIONS = 200
+_MAX_PARTS = 5000
+_MAX_EXPANDED_PARTS = 300
 _MAX_SYMBOLS = 12
 _MAX_EXPANSION_TERMS = 3
 _TINY = fmpq(1, 10**40)
@@ -41,7 +41,7 @@ def slip(
 ) -> str | None:
     """`guesses` are those that only the caller can know, such as related quantities."""
     claim = reading.value
-    if is_infinite(claim) or sympy.count_ops(truth) + sympy.count_ops(claim) > _MAX_OPERATIONS:
+    if is_infinite(claim) or not (is_small(truth, _MAX_PARTS) and is_small(claim, _MAX_PARTS)):
         return None
     search = _Search(reading, truth, counterexample, domain)
     if not is_infinite(truth):
@@ -123,7 +123,7 @@ class _Search:
         """Tried only where the series is quick to find."""
         truth = self.truth
         roots = truth.has(sympy.log) or any(not part.exp.is_Integer for part in truth.atoms(sympy.Pow))
-        analytic = not roots and sympy.count_ops(truth) <= _MAX_EXPANDED_OPERATIONS
+        analytic = not roots and is_small(truth, _MAX_EXPANDED_PARTS)
         for x in self.symbols:
             rational = truth.is_rational_function(x)
             for end, near in [(sympy.S.Zero, _TINY)] * bool(rational or analytic) + [(sympy.oo, 1 / _TINY)] * bool(

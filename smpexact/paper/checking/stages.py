@@ -7,7 +7,7 @@ from typing import Any
 import sympy
 
 from smpexact.algebra.tidy import tidy
-from smpexact.algebra.values import exact
+from smpexact.algebra.values import exact, is_infinite
 from smpexact.analysis.hitting import Hitting
 from smpexact.analysis.jumps import INFINITE, involved, measures_of
 from smpexact.analysis.reduction import reduce
@@ -15,6 +15,7 @@ from smpexact.errors import SmpError, at
 from smpexact.model.model import Model
 from smpexact.model.requirements import relations
 from smpexact.paper.checking import working
+from smpexact.paper.checking.comparison import are_equal
 from smpexact.paper.checking.judging import judge, sides_of
 from smpexact.paper.checking.layout import Key, Stage, read_stages
 from smpexact.paper.checking.reading import Side
@@ -132,7 +133,10 @@ class _Audit:
 
     def _gives(self, way: Entries, key: Key, sides: list[Side]) -> bool:
         try:
-            return bool(judge(sides, way(*key), self._setting, None))
+            value, readings = way(*key), [reading for side in sides for reading in side.readings]
+            if is_infinite(value) or any(x.decimals or is_infinite(x.value) for x in readings):
+                return bool(judge(sides, value, self._setting, None))
+            return all(are_equal(reading.value, value, self._setting.domain) for reading in readings)
         except SmpError:  # The author's matrices need not be those of any process.
             return False
 
@@ -147,8 +151,8 @@ class _Audit:
         before, after = self._before[0], self.after[0]
         for k in self._steps[-1:]:
             yield "the entry was left as it stood", before
-            yield "the division by 1 - p_kk is missing", working.Recurrence(before, k, after, loops=False).entry
             yield _MISPRINT, working.with_lower_orders(before, k, before)
+            yield "the division by 1 - p_kk is missing", working.Recurrence(before, k, after, loops=False).entry
             yield "the division by 1 - p_kk is missing", working.excluded(before, k, loops=False)
             yield "the binomial coefficients are missing", working.Recurrence(before, k, after, binomials=False).entry
             yield "the binomial coefficients are missing", working.excluded(before, k, binomials=False)

@@ -104,7 +104,8 @@ def _group(
         groups = {key: x for key, x in rest.items() if isinstance(x, Mapping) and key not in (*SIGNATURES, "stages")}
         pairs = [(key, value) for key, value in rest.items() if key not in groups and key != "stages"]
         for key, _ in pairs:
-            _check_name(key)
+            if key not in SIGNATURES:
+                _check_name(key)
         if path and not rest:
             raise SmpError("it holds no claim; add one, or remove the table")
         verdicts = _own(model, pairs, rest.get("stages"), options) if pairs or "stages" in rest else []

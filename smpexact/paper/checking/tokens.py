@@ -111,9 +111,11 @@ class _Scanner:
 
     def number(self, digits: str, is_exponent: bool) -> str:
         """As much of a literal as is one number."""
-        whole = re.fullmatch(r"([0-9]+)e[+-][0-9]+", digits)
-        if whole and whole[1] != "1" and (self.latex or self.vocabulary.find("e")) and self.pick():
-            digits = whole[1]  # 2e-1 as twice e, less one.
+        # 2e-1 may be twice e less one, and 2e1 twice e1.
+        if (parts := re.fullmatch(r"([0-9.]+)([eE][0-9]*).*", digits)) and parts[1] != "1":
+            euler = self.latex and parts[2] == "e" and parts[1].isdecimal()
+            if (euler or self.vocabulary.find(parts[2])) and self.pick():
+                digits = parts[1]
         if is_exponent and self.latex and re.fullmatch("[2-9][2-9][0-9]*", digits) and self.pick():
             return digits[0]
         return digits
