@@ -68,8 +68,16 @@ def _varied(arguments: argparse.Namespace) -> dict[str, Any]:
             raise SmpError(f"--vary {text}: write NAME=FIRST:LAST:COUNT, as in --vary p=0.01:0.99:200")
         if name in values or name in loading.settings(arguments):
             raise SmpError(f"{name} is given values twice; keep one --vary or --set for it")
-        values[name] = value if ":" in value else value.split(",")
+        values[name] = value if ":" in value else [_number(part.strip()) for part in value.split(",")]
     return values
+
+
+def _number(text: str) -> float | str:
+    """A decimal is the nearest double, as in a range. A fraction stays text, and so exact."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _check_flags(arguments: argparse.Namespace, varied: Collection[str]) -> None:

@@ -91,6 +91,8 @@ def test_systems(words, size, seed, signed, cancelling):
     rows[0] = sorted({EXIT, *rows[0]})
     plan, third = Plan(rows), program.constant(fmpq(1, 3))
     columns = {name: hard_values(source, 40, False) for name in "abc"}
+    if cancelling:  # So that the weight a - b/3 has lost up to 40 bits.
+        columns["a"][::2] = [b / 3 * (1 + 2.0 ** -source.randrange(40)) for b in columns["b"][::2]]
     a, b, c = (program.put("input", data=name) for name in columns)
     gap = program.sub(a, program.mul(third, b))
     weights = [source.choice([a, b, c, third, *[gap] * cancelling]) for _ in range(plan.size)]
