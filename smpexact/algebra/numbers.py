@@ -2,7 +2,7 @@
 
 import math
 import re
-from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import sympy
@@ -12,6 +12,7 @@ from smpexact import bounds
 from smpexact.errors import LimitError, SmpError, shorten
 
 DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_SHORT = 10**600  # Python converts integers this long to text, whatever its settings.
 _PARTS = re.compile(r"([+-]?)([0-9]*)\.?([0-9]*)(?:[eE]([+-]?[0-9]+))?")
 
 
@@ -61,29 +62,43 @@ def from_float(value: Any) -> sympy.Rational:
     decimal = from_decimal(text)
     precision = {2: 3, 4: 7}.get(getattr(value, "itemsize", 8), 16)
     if significant_digits(decimal) > precision * 3 // 4 and not decimal.is_Integer:
-        simple = simple_fraction(Fraction(*value.as_integer_ratio()), precision)
-        if type(value)(simple.numerator / simple.denominator) == value:
-            return sympy.Rational(simple.numerator, simple.denominator)
+        above, below = abs(value).as_integer_ratio()
+        p, q = simple_fraction(above, below, precision)
+        if type(value)(p / q) == abs(value):
+            return ratio(p if value > 0 else -p, q)
     return decimal
 
 
-def simple_fraction(value: Fraction, digits: int) -> Fraction:
-    """The nearest fraction that is too simple to match this many digits by chance."""
-    if not value:
-        return value
-    room = min(10 ** (digits - 4) / abs(value), Fraction(10**300))
-    return value.limit_denominator(max(1, int(float(room) ** 0.5)))
+def simple_fraction(above: int, below: int, digits: int) -> tuple[int, int]:
+    """The last convergent of a positive fraction that is too simple to match this many digits by chance."""
+    most = math.isqrt(10**digits * below // (above * 10**4)) or 1
+    p, q, last_p, last_q = 1, 0, 0, 1
+    while below:
+        whole = above // below
+        if (next_q := whole * q + last_q) > most:
+            break
+        p, last_p = whole * p + last_p, p
+        q, last_q = next_q, q
+        above, below = below, above - whole * below
+    return p, q
 
 
 def decimal_places(value: sympy.Rational) -> int | None:
     """The digits after the point of a terminating decimal, or None if it does not terminate."""
-    twos = (value.q & -value.q).bit_length() - 1
-    rest = value.q >> twos
+    return _places(value.q)
+
+
+@lru_cache(maxsize=2048)
+def _places(denominator: int) -> int | None:
+    twos = (denominator & -denominator).bit_length() - 1
+    rest = denominator >> twos
     fives = round((rest.bit_length() - 0.5) / 2.321928094887362)
     return max(twos, fives) if 5**fives == rest else None
 
 
 def significant_digits(value: sympy.Rational) -> int:
     """The digits of a terminating decimal without its leading and trailing zeros; 0 if it does not terminate."""
-    places = decimal_places(value)
-    return 0 if places is None else len(str(fmpz(abs(value.p) * 10**places // value.q)).rstrip("0"))
+    if (places := _places(value.q)) is None:
+        return 0
+    digits = abs(value.p) * 10**places // value.q
+    return len(str(digits if digits < _SHORT else fmpz(digits)).rstrip("0"))

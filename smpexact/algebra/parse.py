@@ -8,7 +8,7 @@ from flint import fmpz
 
 from smpexact import bounds
 from smpexact.algebra.numbers import DECIMAL, check_digits, from_decimal, ratio
-from smpexact.algebra.syntax import Node, tree
+from smpexact.algebra.syntax import NUMBERS_PER_FORMULA, Node, tree
 from smpexact.errors import LimitError, SmpError, shorten
 
 _NUMBER = re.compile(rf"[+-]?{DECIMAL}")
@@ -25,7 +25,13 @@ _FUNCTIONS = {name.lower(): (getattr(sympy, name), 1) for name in _UNARY} | {
 }
 # These take work or space that grows with the value of an argument, not with its length.
 _GROWING = {"exp", "gamma", "factorial", "binomial", "lowergamma", "uppergamma", "sinh", "cosh", "erfc"}
-_MAX_RADICAND_BITS = 4096
+# These become a sum or a product with as many parts as this argument says.
+_EXPANDING = {"binomial": 1, "lowergamma": 0, "uppergamma": 0}
+_SLOWER = 25
+_MAX_OPERAND_BITS = 4096
+_MAX_COMPARED = 8
+MAX_FUNCTION_NESTING = 5
+MAX_FUNCTIONS = 500
 
 
 def parse(text: str) -> sympy.Expr:
@@ -39,74 +45,150 @@ def parse(text: str) -> sympy.Expr:
 
 def build(node: Node) -> sympy.Expr:
     """Give a syntax tree its meaning as a formula."""
-    kind, text, children = node
-    if kind == "number":
-        return from_decimal(text)
-    if kind == "name":
-        special = text.lower() if text.lower() in ("nan", "inf", "infinity") else text
-        return _CONSTANTS[special] if special in _CONSTANTS else sympy.Symbol(text)
-    if kind == "quoted":
-        return parse(text)
-    if kind in ("list", "dict", "keyword"):
-        raise SmpError(f"expected a number or a formula, found a {kind}; group with round brackets, without commas")
-    parts = [build(child) for child in children]
-    if kind in ("sum", "product"):
-        check_digits(sum(_bits(part) for part in parts if kind == "product" or not part.is_Integer))
-        return sympy.Add(*parts) if kind == "sum" else sympy.Mul(*parts)
-    if kind == "negative":
-        return -parts[0]
-    if kind == "percent":
-        return parts[0] / 100
-    if kind == "inverse":
-        if parts[0] == 0:
+    return _Builder().build(node)
+
+
+class _Builder:
+    """Counts what a whole formula costs, since many parts that are each within the limits may not be together."""
+
+    def __init__(self) -> None:
+        self.bits = 0
+        self.irrational: set[sympy.Expr] = set()
+
+    def build(self, node: Node) -> sympy.Expr:
+        kind, text, children = node
+        if kind == "number":
+            return from_decimal(text)
+        if kind == "name":
+            special = text.lower() if text.lower() in ("nan", "inf", "infinity") else text
+            return _CONSTANTS[special] if special in _CONSTANTS else sympy.Symbol(text)
+        if kind == "quoted":
+            return self.build(tree(text))
+        if kind in ("list", "dict", "keyword"):
+            raise SmpError(f"expected a number or a formula, found a {kind}; group with round brackets, without commas")
+        if kind in ("product", "negative", "inverse"):
+            factors = self.factors(node)
+            check_digits(sum(map(_bits, factors)))
+            _check_operand(sum(_bits(x) for x in factors if x.is_number and not x.is_Rational))  # Roots are merged.
+            return sympy.Mul(*factors)
+        parts = [self.build(child) for child in children]
+        if kind == "sum":
+            check_digits(sum(q.bit_length() for q in {part.as_coeff_Mul(rational=True)[0].q for part in parts}))
+            return sympy.Add(*parts)
+        if kind == "percent":
+            return parts[0] / 100
+        return self.counted(power(*parts) if kind == "power" else call(text, parts))
+
+    def factors(self, node: Node) -> list[sympy.Expr]:
+        """Flat, so that 1/(2*(a + b)) and -(a + b)*c are not multiplied out, and read back as they print."""
+        if node.kind == "product":
+            return [factor for child in node.children for factor in self.factors(child)]
+        if node.kind == "negative":
+            return [sympy.S.NegativeOne, *self.factors(node.children[0])]
+        if node.kind != "inverse":
+            return [self.build(node)]
+        below = self.factors(node.children[0])
+        if any(factor == 0 for factor in below):
             raise SmpError("a formula divides by zero; correct its denominator")
-        return 1 / parts[0]
-    return power(*parts) if kind == "power" else call(text, parts)
+        return [1 / factor for factor in below]
+
+    def counted(self, value: sympy.Expr) -> sympy.Expr:
+        self.bits += _bits(value)
+        check_digits(self.bits // NUMBERS_PER_FORMULA)
+        if _depth(value):
+            self.irrational.add(value)
+            if len(self.irrational) > MAX_FUNCTIONS:
+                raise LimitError(f"a formula has more than {MAX_FUNCTIONS} different functions and roots; use symbols")
+        return value
 
 
 def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     """base^exponent, refused before it is computed if it would be absurdly large."""
+    _check_power(base, exponent)
+    if not exponent.is_Integer:
+        _check_operand(max(_bits(base), _bits(exponent)))
+        _check_depth([base, exponent])
+    if exponent.is_Rational and exponent.q > (limit := bounds.current().exponent) and base.is_number:
+        raise LimitError(f"a root has degree above {limit:,}; write its exponent as a simple fraction")
+    return _with_checked_powers(base**exponent, base)
+
+
+def _check_power(base: sympy.Expr, exponent: sympy.Expr) -> None:
     limits = bounds.current()
     size = _magnitude(exponent)
     if base.is_Rational:
         check_digits(size * (_bits(base) - 1))
-    else:
-        degree, terms = _expanded_size(base)
-        if size * max(degree, 1) > limits.exponent:
-            raise LimitError(
-                f"a power has degree above {limits.exponent:,}; "
-                f"correct its exponent, or {bounds.how_to_raise('exponent')}"
-            )
-        check_digits(size * _bits(base))
-        if _terms_of_power(terms, size) > limits.terms:
-            raise LimitError(
-                f"a power expands to more than {limits.terms:,} terms; correct it, or {bounds.how_to_raise('terms')}"
-            )
-    if not exponent.is_Integer and max(_bits(base), _bits(exponent)) > _MAX_RADICAND_BITS:
-        raise LimitError(f"a root involves a number of more than {_MAX_RADICAND_BITS} bits; use a symbol for it")
-    if exponent.is_Rational and exponent.q > limits.exponent and base.is_number:
-        raise LimitError(f"a root has degree above {limits.exponent:,}; write its exponent as a simple fraction")
-    return base**exponent
+        return
+    degree, terms = _expanded_size(base)
+    # A sum with functions or roots is expanded by sympy, which is far slower than FLINT.
+    highest = limits.exponent // _SLOWER if terms > 1 and _depth(base) else limits.exponent
+    if size * max(degree, 1) > highest:
+        raise LimitError(
+            f"a power has degree above {highest:,}; correct its exponent, or {bounds.how_to_raise('exponent')}"
+        )
+    check_digits(size * _bits(base))
+    # The coefficients grow with the exponent, so the terms of a high power count for more.
+    if _terms_of_power(terms, size) * max(size, _SLOWER) > limits.terms * _SLOWER:
+        raise LimitError(
+            f"a power expands to more than {limits.terms:,} terms, or as many digits as those would have; "
+            f"correct it, or {bounds.how_to_raise('terms')}"
+        )
+
+
+def _with_checked_powers(value: sympy.Expr, base: sympy.Expr | None = None) -> sympy.Expr:
+    """sympy turns exp(n*log(x)) into a power, and merges the powers of a power."""
+    for factor in sympy.Mul.make_args(value):
+        if factor.is_Pow and factor.base is not base:
+            _check_power(*factor.args)
+    return value
 
 
 def call(name: str, arguments: list[sympy.Expr]) -> sympy.Expr:
     """A known function, in any letter case, or else an unknown one such as g(lambda)."""
     key = name.lower()
     function, count = (sympy.sqrt, 1) if key == "sqrt" else _FUNCTIONS.get(key, (None, len(arguments) or 1))
-    if len(arguments) != count:
+    if len(arguments) != count and not (key in ("min", "max") and len(arguments) > count):
         raise SmpError(f"{shorten(name, 40)} takes {count} argument{'s' * (count > 1)}, not {len(arguments)}")
-    if function is None:
-        return sympy.Function(name)(*arguments)
     if key == "sqrt":
         return power(arguments[0], sympy.S.Half)
-    for argument in arguments:
+    _check_depth(arguments)
+    _check_operand(max(map(_bits, arguments)))
+    if function is None:
+        return sympy.Function(name)(*arguments)
+    if key in ("min", "max") and sum(len(x.args) if x.func is function else 1 for x in arguments) > _MAX_COMPARED:
+        raise LimitError(f"{name} compares more than {_MAX_COMPARED} values; use a symbol for it")
+    for position, argument in enumerate(arguments):
         harmless = key == "exp" and not argument.is_number and not argument.has(sympy.log)
-        if key in _GROWING and not harmless and _magnitude(argument) > bounds.current().exponent:
-            raise LimitError(f"the argument of {name} is too large; correct it, or {bounds.how_to_raise('exponent')}")
+        limit = bounds.current().exponent // (_SLOWER if _EXPANDING.get(key) == position else 1)
+        if key in _GROWING and not harmless and _magnitude(argument) > limit:
+            raise LimitError(
+                f"the argument of {name} is above {limit:,}; correct it, or {bounds.how_to_raise('exponent')}"
+            )
     try:
-        return function(*arguments)
+        value = function(*arguments)
     except (ValueError, TypeError):
         raise SmpError(f"{name} is not defined at the value that it is given; use real arguments") from None
+    return _with_checked_powers(value)
+
+
+def _check_operand(bits: int) -> None:
+    if bits > _MAX_OPERAND_BITS:
+        raise LimitError(f"a root or function has a number of more than {_MAX_OPERAND_BITS} bits; use a symbol for it")
+
+
+def _check_depth(arguments: list[sympy.Expr]) -> None:
+    if max(map(_depth, arguments)) >= MAX_FUNCTION_NESTING:
+        raise LimitError(
+            f"functions and roots are nested more than {MAX_FUNCTION_NESTING} deep; use a symbol for a part"
+        )
+
+
+def _depth(value: sympy.Basic) -> int:
+    """How deep functions and roots are nested. sympy's work on signs grows exponentially with it."""
+    if not value.args:
+        return 0
+    rational = value.is_Add or value.is_Mul or (value.is_Pow and value.args[1].is_Integer)
+    return max(map(_depth, value.args)) + (not rational)
 
 
 def _magnitude(value: sympy.Expr) -> int:

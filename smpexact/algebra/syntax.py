@@ -13,11 +13,16 @@ import re
 import unicodedata
 from typing import NamedTuple, NoReturn
 
+from smpexact import bounds
 from smpexact.algebra.numbers import DECIMAL
 from smpexact.errors import LimitError, SmpError, shorten
 
 MAX_NESTING = 50
 MAX_LENGTH = 1_000_000
+MAX_NAMES = 5_000
+MAX_ITEMS = 10_000
+NUMBERS_PER_FORMULA = 10
+"""The numbers of one formula may have this many times the digits that one number may have."""
 
 _TOKEN = re.compile(
     rf"""\s*(?:(?P<number>{DECIMAL})|(?P<name>[^\W\d]\w*)|(?P<quoted>"[^"]*"|'[^']*')|(?P<mark>\*\*|\S))"""
@@ -61,7 +66,8 @@ class _Parser:
         self.source = text
         self.tokens = _TOKEN.finditer(text.rstrip())
         self.kind = self.text = ""
-        self.column = 0
+        self.column = self.digits = 0
+        self.names: set[str] = set()
         self.take()
 
     def take(self) -> str:
@@ -115,6 +121,13 @@ class _Parser:
 
     def atom(self, depth: int) -> Node:
         if self.kind == "number":
+            exponent = self.text.lower().partition("e")[2].lstrip("+-0")
+            self.digits += int(exponent[:20] or 0)
+            if self.digits > NUMBERS_PER_FORMULA * bounds.current().digits:
+                raise LimitError(
+                    f"the numbers of {shorten(self.source, 60)!r} have more than {bounds.current().digits:,} digits; "
+                    f"correct them, or {bounds.how_to_raise('digits')}"
+                )
             return Node("number", self.take())
         if self.kind == "quoted":
             return Node("quoted", self.take()[1:-1])
@@ -122,6 +135,9 @@ class _Parser:
             name = self.take()
             if not name.isidentifier():
                 raise SmpError(f"{shorten(name, 40)!r} is not a name; use letters, digits and _, and write 1/2 for ½")
+            self.names.add(name)
+            if len(self.names) > MAX_NAMES:
+                raise LimitError(f"a formula has more than {MAX_NAMES:,} different names; use fewer")
             return Node("call", name, self.items(depth, keywords=True)[0]) if self.text == "(" else Node("name", name)
         if self.text not in _CLOSING:
             self.fail("a number, a name or a bracket")
@@ -141,6 +157,8 @@ class _Parser:
                 self.take()
                 item = Node("keyword", item.text, (self.sum(depth + 1),))
             items.append(item)
+            if len(items) > MAX_ITEMS:
+                raise LimitError(f"a pair of brackets holds more than {MAX_ITEMS:,} items; use fewer")
             if closing == "}":
                 if self.text != ":":
                     self.fail("':'")

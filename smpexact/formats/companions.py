@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from smpexact.algebra.signs import is_zero
-from smpexact.errors import SmpError, at, placed, shorten, suggestion
+from smpexact.errors import SmpError, placed, shorten, suggestion
 from smpexact.formats.records import Record, Section, check_count, entries, sections, state_number, whole
-from smpexact.formats.source import check_lines, decoded, read_bytes
+from smpexact.formats.source import check_lines, decoded, read_bytes, reading
 from smpexact.model.model import Model
 from smpexact.model.reader import Reader
 
@@ -37,7 +37,7 @@ def beside(path: Path) -> list[Section]:
             continue
         if found["number"] and any(base + found["number"][:k] in models for k in range(1, len(found["number"]))):
             continue
-        with at(name):
+        with reading(name):
             data = read_bytes(path.with_name(name))
             if (earlier := seen.setdefault(re.sub(rf"{_PACKED}\Z", "", name.lower()), data)) != data:
                 raise SmpError("it differs from the file of the same name that is not compressed; remove one")

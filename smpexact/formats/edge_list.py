@@ -16,7 +16,7 @@ from smpexact.formats.kinds import inferred_kind, with_values
 from smpexact.formats.names import folded, look_alikes, states_of
 from smpexact.formats.options import Options, check_kind
 from smpexact.formats.source import placing, warn
-from smpexact.model.building import check_size
+from smpexact.model.building import at_transition, check_size
 from smpexact.model.laws.by_moments import Moments
 from smpexact.model.laws.reading import as_law
 from smpexact.model.model import Model
@@ -39,13 +39,13 @@ def read_edge_list(header: Row, grid: Grid, options: Options) -> Model:
     table.gather()
     with placing(lambda number: grid.place(table.lines[number])):
         kind, edges = table.edges()
+        if not options.exact_names and (pair := look_alikes(table.states, edges)):
+            error = SmpError(
+                f"the state {pair[0]!r} looks like {pair[1]!r}; "
+                "spell them alike, or keep them apart with the option exact_names"
+            )
+            raise at_transition(error, next(k for k, edge in enumerate(edges) if pair[0] in edge[:2]))
         model = Model._of_kind(kind, edges, normalize=options.normalize)
-    if not options.exact_names and (pair := look_alikes(model.states, edges)):
-        line = next(line for line, edge in zip(table.lines, edges, strict=True) if pair[0] in edge[:2])
-        raise SmpError(
-            f"{grid.place(line)}: the state {pair[0]!r} looks like {pair[1]!r}; "
-            "spell them alike, or keep them apart with the option exact_names"
-        )
     return table.with_rewards(model, edges)
 
 
@@ -58,6 +58,7 @@ class _EdgeList:
             self.where = self._positions()
         self.texts: dict[int, list[str]] = {k: [] for k, column in self.columns.items() if column.role != "ignore"}
         self.lines: list[int] = []
+        self.states: dict[Hashable, None] = {}
         self.names: dict[str, str] = {}  # Each name once, however often it is written.
         numeric = [texts for k, texts in self.texts.items() if k not in (self.where["from"], self.where["to"])]
         self.cells = Cells(lambda: chain.from_iterable(numeric), options.decimal, grid.delimiter)
@@ -186,6 +187,7 @@ class _EdgeList:
             self._column(self.where["to"], state_text)
             raise
         states = dict(zip(self.names, states_of(texts), strict=True))
+        self.states = dict.fromkeys(states.values())
         return [list(map(states.__getitem__, self.texts[self.where[end]])) for end in ("from", "to")]
 
     def _laws(self, weights: list[str]) -> list[Any] | None:

@@ -15,7 +15,7 @@ from smpexact.formats import markup
 from smpexact.formats.document import entry, model_from
 from smpexact.formats.locating import line_of
 from smpexact.formats.options import Options, check_they_apply, checked_options
-from smpexact.formats.source import COMPRESSIONS, decoded, read_bytes, warn
+from smpexact.formats.source import COMPRESSIONS, decoded, read_bytes, reading, warn
 from smpexact.model.model import Model
 from smpexact.progress import collector_paused
 
@@ -178,7 +178,7 @@ def _path(path: Any) -> Path:
 @contextmanager
 def _reading(path: Any) -> Iterator[Path]:
     file = _path(path)
-    with at(str(path)), collector_paused():
+    with reading(str(path)), collector_paused():
         try:
             yield file
         except RecursionError:

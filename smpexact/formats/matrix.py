@@ -8,7 +8,7 @@ import sympy
 from smpexact.errors import SmpError, at, placed
 from smpexact.formats.cells import Cells, is_blank
 from smpexact.formats.grid import Grid, usable
-from smpexact.formats.matrix_layout import Layout
+from smpexact.formats.named_matrix import Layout
 from smpexact.formats.options import Options, check_kind
 from smpexact.formats.source import placing
 from smpexact.model.laws.by_moments import Moments
@@ -74,8 +74,6 @@ def read_matrix(layout: Layout, grid: Grid, options: Options) -> Model:
 def _entries(layout: Layout, grid: Grid, clean: Cells) -> _Entries:
     reader, entries = Reader(()), _Entries()
     state_at = {k: j for j, k in layout.columns.items()}
-    names = {state for state in layout.states if isinstance(state, str)}
-    seen: set[str] = set()
     for i, (line, cells) in layout.rows.items():
         row = {}
         for k, text in enumerate(cells):
@@ -87,11 +85,6 @@ def _entries(layout: Layout, grid: Grid, clean: Cells) -> _Entries:
                 if value is not sympy.S.Zero:
                     row[i, state_at[k]] = value
         entries.update(sorted(row.items()))
-        seen.add("".join(cells[1:2]))
-    if names and len(layout.states) < 4 and len(seen & names) > 1 and not any(x == "0" for x in seen):
-        raise SmpError(
-            "its second column names states, as in an edge list; add the header from, to, probability or rate"
-        )
     return entries
 
 

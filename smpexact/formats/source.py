@@ -7,12 +7,13 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from pathlib import Path
 from typing import IO
 
 from smpexact import bounds
-from smpexact.errors import LimitError, SmpError, SmpWarning, placed
+from smpexact.errors import LimitError, SmpError, SmpWarning, at, placed
 
 COMPRESSIONS = {".gz": "gzip", ".xz": "lzma", ".bz2": "bz2"}
 _MAGIC = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\x00": "lzma", b"BZh9": "bz2"}
@@ -23,6 +24,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_READING = ContextVar("reading", default="")
 _CHUNK = 2**20
 _LETTER = "[À-ÖØ-öø-ÿŠšŒœŽžŸ]"
 # Other code pages show as long runs when read as Windows-1252, or as signs and lone letters that it rarely has.
@@ -169,4 +171,15 @@ def placing(place_of: Callable[[int], str]) -> Iterator[None]:
 
 def warn(message: str) -> None:
     """Say what was assumed or left out."""
-    warnings.warn(message, SmpWarning, stacklevel=2)
+    warnings.warn(f"{_READING.get()}{message}", SmpWarning, stacklevel=2)
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Put the name of a file in front of errors and of what `warn` says."""
+    token = _READING.set(f"{_READING.get()}{name}: ")
+    try:
+        with at(name):
+            yield
+    finally:
+        _READING.reset(token)

@@ -7,6 +7,7 @@ from typing import Any
 import sympy
 
 from smpexact import bounds
+from smpexact.algebra.numbers import from_decimal
 from smpexact.algebra.values import Value, check_function_names, exact, is_random, replace_names, symbols_by_name
 from smpexact.errors import LimitError
 from smpexact.model.laws.base import Law
@@ -41,7 +42,10 @@ class Reader:
         """An exact formula."""
         if type(given) is str:
             if (value := self._values.get(given)) is None:
-                value = self._values[given] = self._converted(given, _formula)
+                if given.isascii() and given.replace(".", "", 1).isdigit():  # Most of a large file.
+                    value = self._values[given] = self._number(from_decimal(given))
+                else:
+                    value = self._values[given] = self._converted(given, _formula)
             return value
         if type(given) is Decimal:
             return self.value(str(given))

@@ -1,9 +1,9 @@
 """Lists of probabilities. They must sum to 1 exactly; only rounding in values of ten or more digits is repaired."""
 
 import math
+import operator
 import warnings
 from collections.abc import Iterable, Sequence
-from fractions import Fraction
 from typing import Any
 
 import sympy
@@ -54,8 +54,8 @@ def sums_to(values: Sequence[sympy.Expr], goal: int) -> bool:
         return is_zero(total - goal)
     if total.p == goal * total.q:
         return True
-    unit = max(map(rounding_unit, values), default=0)
-    return bool(unit) and abs(Fraction(total.p, total.q) - goal) <= max(unit, Fraction(goal, 2**52)) * len(values)
+    slack, per = _tolerance(map(_trusted_places, values), goal)
+    return bool(abs(total.p - goal * total.q) * per <= slack * len(values) * total.q)
 
 
 def all_sum_to(pairs: Iterable[tuple[Any, sympy.Expr]], goal: int) -> bool:
@@ -76,7 +76,7 @@ def summing_to_one(
         if all(value.is_Rational for value in values):
             return [ratio(value.p * total.q, value.q * total.p) for value in values], False
         return [value / total if total.is_Rational else tidy(value / total) for value in values], False
-    if total.is_Rational and (repaired := _repaired(values, total)) is not None:
+    if all(value.is_Rational for value in values) and (repaired := _repaired(values, total)) is not None:
         return repaired, True
     shown = brief(tidy(total))
     if total.is_Rational and total.q > 100:
@@ -101,35 +101,43 @@ def warn_of_rounding(what: str) -> None:
     warnings.warn(message, SmpWarning, stacklevel=3)
 
 
-def rounding_unit(value: sympy.Expr) -> Fraction:
-    """How far a value may be from what was meant: one in its last place if it looks rounded, or else 0."""
+def _trusted_places(value: sympy.Expr) -> int | None:
+    """If a value looks rounded, the decimal place in which it may be off by one."""
     digits = significant_digits(value) if value.is_Rational else 0
     if digits < ROUNDED_DIGITS:
-        return Fraction(0)
+        return None
     # The last digits of a double are noise, all the more after it was computed by subtraction.
-    return Fraction(10 ** max(0, digits - _DOUBLE_DIGITS), 10 ** (decimal_places(value) or 0))
+    return (decimal_places(value) or 0) - max(0, digits - _DOUBLE_DIGITS)
+
+
+def _tolerance(places: Iterable[int | None], goal: int) -> tuple[int, int]:
+    """How far each of some values may be from what was meant, as a fraction; 0 if none looks rounded."""
+    least = min((place for place in places if place is not None), default=None)
+    if least is None:
+        return 0, 1
+    return (10**-least, 1) if least < 0 else (1, min(10**least, 2**52) if goal else 10**least)
 
 
 def _repaired(values: Sequence[sympy.Expr], total: sympy.Rational) -> list[sympy.Expr] | None:
     """Change only the long decimals: to the simple fractions that they round if those add up, or else in proportion."""
-    units = list(map(rounding_unit, values))
-    if not any(units):
-        return None
-    tolerance = max(*units, Fraction(1, 2**52))
-    if abs(Fraction(total.p, total.q) - 1) > tolerance * len(values):
+    places = list(map(_trusted_places, values))
+    slack, per = _tolerance(places, 1)
+    if abs(total.p - total.q) * per > slack * len(values) * total.q:
         return None
     simple = list(values)
     for k, value in enumerate(values):
-        if units[k]:
-            given = Fraction(value.p, value.q)
-            guess = simple_fraction(given, min(significant_digits(value), _DOUBLE_DIGITS - 2))
-            if abs(guess - given) <= tolerance:
-                simple[k] = sympy.Rational(guess)
-    if add(simple) == 1:
+        if places[k] is not None:
+            p, q = simple_fraction(value.p, value.q, min(significant_digits(value), _DOUBLE_DIGITS - 2))
+            if p and abs(p * value.q - value.p * q) * per <= slack * q * value.q:
+                simple[k] = ratio(p, q)
+    if any(map(operator.is_not, simple, values)) and add(simple) is sympy.S.One:
         return simple
-    rounded = add([value for value, unit in zip(values, units, strict=True) if unit])
-    factor = (1 - (total - rounded)) / rounded
+    rounded = (
+        add([x for x, place in zip(values, places, strict=True) if place is not None]) if None in places else total
+    )
+    below = rounded.p * total.q
+    above = below + (total.q - total.p) * rounded.q
     # A tiny long value next to short ones must not absorb an error of its own size.
-    if abs(factor - 1) > sympy.Rational(1, 10**6):
-        return [value / total for value in values]
-    return [value * factor if unit else value for value, unit in zip(values, units, strict=True)]
+    if abs(above - below) * 10**6 > below:
+        return [ratio(x.p * total.q, x.q * total.p) for x in values]
+    return [x if place is None else ratio(x.p * above, x.q * below) for x, place in zip(values, places, strict=True)]

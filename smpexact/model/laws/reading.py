@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 from smpexact.algebra.parse import build
 from smpexact.algebra.syntax import Node, tree
 from smpexact.algebra.values import exact, is_random
-from smpexact.errors import SmpError, shorten, suggestion
+from smpexact.errors import LimitError, SmpError, shorten, suggestion
 from smpexact.model.laws import by_moments, composite, families
 from smpexact.model.laws.base import Law
 from smpexact.model.laws.from_stats import from_random_variable
@@ -39,6 +39,10 @@ _CLASSES: list[type[Law]] = [
 ]
 LAWS = {law.__name__.lower(): law for law in _CLASSES}
 _NAMES = [law.__name__ for law in _CLASSES]
+# Checking moments takes determinants, and a joint law is checked for each pair of its names.
+_MAX_DIGITS = 2000
+_LARGEST = 10**_MAX_DIGITS
+_MAX_JOINT_NAMES = 100
 
 
 def as_law(given: Any) -> Law:
@@ -135,6 +139,8 @@ def _argument(node: Node) -> Any:
     if node.kind == "quoted":
         return node.text
     value = build(node)
+    if any(max(abs(number.p), number.q) > _LARGEST for number in value.atoms(sympy.Rational)):
+        raise LimitError(f"a law in text has a number of more than {_MAX_DIGITS:,} digits; correct it, or use a symbol")
     refuse_laws_inside([value])
     return value
 
@@ -144,6 +150,8 @@ def _literal(node: Node) -> Any:
     if node.kind in ("name", "quoted"):
         return node.text
     if node.kind == "list":
+        if len(node.children) > _MAX_JOINT_NAMES:
+            raise LimitError(f"a joint law has more than {_MAX_JOINT_NAMES} names; use fewer")
         return tuple(_literal(child) for child in node.children)
     if node.kind != "dict":
         return _argument(node)
