@@ -49,6 +49,8 @@ def named_twice(rows: Sequence[Row], grid: Grid, options: Options) -> Layout | N
         ):
             continue
         matched = _matched(heads, labels)
+        if not any(map(is_number, labels)) and any(map(is_number, heads.values())):
+            continue  # A row of values, or of an edge list without its header.
         if matched and len(matched) * 2 >= min(len(heads), len(labels)):
             for line, cells in notes:
                 warn(f"{grid.place(line)}, {shorten(filled(cells)[0], 40)!r}, is no row of the matrix and was left out")

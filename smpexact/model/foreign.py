@@ -66,7 +66,8 @@ def chain_edges(chain: Any, states: Iterable[State] | None) -> tuple[str, matric
     matrix = chain.generator_matrix if continuous else chain.transition_probabilities
     if not isinstance(matrix, sympy.MatrixBase):
         raise SmpError("the chain has no explicit matrix; give it a Matrix of numbers or formulas")
-    names = [_plain(state) for state in chain.state_space] if states is None else states
+    # chain.state_space is sorted, and so is not in the order of the matrix.
+    names = [_plain(state) for state in chain.args[1]] if states is None else states
     if continuous:
         return "ctmc", *matrices.generator_edges(matrix, names)
     return "dtmc", *matrices.transition_edges(matrix, None, names)
