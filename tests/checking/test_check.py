@@ -101,6 +101,7 @@ def test_the_sign_of_a_reward_is_open():
         (geometric, {"mean": "(1-p)/p"}, "off by the constant -1"),
         (geometric, {"mean": "1/(1-p)"}, "p and 1 - p are swapped"),
         (parallel, {"mean": "(3lambda + mu)/lambda^2"}, "off by the factor 2"),
+        (parallel, {"mean": "(3lambda + mu)/(2lambda)"}, "off by the factor lambda"),
         (parallel, {"mean": "2lambda^2/(3lambda + mu)"}, "reciprocal of the right value: a rate for a mean"),
         (parallel, {"mean": "(3lambda + 1/mu)/(2lambda^2)"}, "mu should be 1/mu: a rate for a mean"),
         (parallel, {"mean": "(3mu + lambda)/(2mu^2)"}, "lambda and mu are swapped"),
@@ -115,6 +116,11 @@ def test_slips(problem, claims, slip):
     verdict = sx.check(h, **claims)
     assert_truly_refuted(h, verdict)
     assert slip in verdict.slip and slip in str(verdict)
+
+
+def test_a_slip_in_a_long_formula():
+    long = sympy.expand((p + lam + mu + 1) ** 12)
+    assert sx.verify(sympy.expand(3 * long), long).slip == "it is off by the factor 3"
 
 
 def test_slips_about_the_condition():

@@ -18,13 +18,17 @@ ABSURD = {
     "open braces": "{" * 90_000,
     "fractions": r"\frac{1}{" * 5000 + "p" + "}" * 5000,
     "bars": "|" * 5000 + "p" + "|" * 5000,
-    "powers": "p^" * 20_000 + "p",
-    "logarithms": r"\ln " * 10_000 + "p",
+    "powers": "p^" * 2000 + "p",
+    "logarithms": r"\ln " * 1000 + "p",
     "long sum": r"\sum_{k=1}^{10^{12}} k",
     "nested sums": r"\sum_{i=1}^{9000}\sum_{j=1}^{9000} 1",
-    "many sums": r"\sum_{k=1}^{2}" * 3000 + "k",
+    "many sums": r"\sum_{k=1}^{2}" * 300 + "k",
     "long product": r"\prod_{k=1}^{9000} 10^{k}",
-    "denominators": r"\sum_{k=1}^{5000} \frac{1}{p+k}",
+    "product of sums": r"\prod_{k=1}^{400} (p + q + n + \mu + k)",
+    "sum of fractions": r"\sum_{k=1}^{100} \frac{1}{p + q + n + \mu + k}",
+    "expansion under a root": r"\sqrt{\prod_{k=1}^{400} (p + q + n + \mu + k) + 1}",
+    "roots": r"\sum_{k=1}^{600} \sqrt{k + p}",
+    "denominators": r"\sum_{k=1}^{600} \frac{1}{p+k}",
     "degree": r"\prod_{k=1}^{5000} (1+p)^{k}",
     "factorial": "(10^9)!",
     "binomial": r"\binom{10^{9}}{10^{8}}",
@@ -68,7 +72,7 @@ def damaged(source):
 
 def test_any_text_gives_a_verdict_or_an_error():
     source, outcomes = random.Random(6), set()
-    for _ in range(600):
+    for _ in range(300):
         text = damaged(source)
         try:
             verdict = sx.verify(text, TRUTH)

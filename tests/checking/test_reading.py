@@ -233,6 +233,7 @@ def test_definitions():
     assert sx.verify(sympy.Symbol("rho"), lam / mu, where=sympy.Eq(sympy.Symbol("rho"), lam / mu))
     assert sx.verify("n H_n", "147/10", where={"n": 6, "H_n": r"\sum_{k=1}^n 1/k"})
     assert sx.verify(r"\mu_n", mu3, where="n = 3")
+    assert sx.verify("a b c", 12, where=r"a = \max(1, 2), b = 3; c = a")
     assert sx.verify(r"G^*(\lambda) + m^{(2)}", g(lam) + m2, where={"G^*": "g", "m^{(2)}": "m2"})
     assert sx.verify("1/p", "1/(1-q)", where="q = 1 - p")
 

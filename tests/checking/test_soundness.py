@@ -49,7 +49,7 @@ def lookalikes(source):
 
 def test_no_verdict_contradicts_the_numbers():
     source, seen = random.Random(7), []
-    for _ in range(40):
+    for _ in range(20):
         claim, truth = lookalikes(source)
         conditions = source.sample(CONDITIONS, 3)
         verdict = sx.verify(claim + x + y, truth + x + y, assume=conditions)

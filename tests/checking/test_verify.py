@@ -76,6 +76,11 @@ def test_the_assumptions_of_symbols_count():
     assert "positive" in sx.verify("sqrt(p^2)", p).slip
 
 
+def test_without_a_model_the_point_suits_probabilities():
+    point = sx.verify("1/(1 - p - q) + p - q", "1/(1 - p - q)").counterexample
+    assert min(point.values()) > 0 and sum(point.values()) < 1
+
+
 def test_agreement_at_points_is_no_proof():
     vanishing = sympy.prod(x - Rational(a, b) for a in range(-4, 11) for b in range(1, 6))
     assert sx.verify(x + vanishing, x).status == "refuted"

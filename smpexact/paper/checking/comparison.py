@@ -17,6 +17,7 @@ from smpexact.paper.checking.reading import Reading
 from smpexact.paper.checking.verdict import Verdict, undecided
 
 _BALL_BITS = 1024
+_MAX_MATCHED_DECIMALS = 40
 
 
 def compare(reading: Reading, truth: sympy.Expr, domain: Domain) -> Verdict:
@@ -42,7 +43,7 @@ def compare(reading: Reading, truth: sympy.Expr, domain: Domain) -> Verdict:
     witness = domain.witness([difference, claim, truth], differs)
     if witness is None:
         if domain.witness([claim, truth], lambda point: _are_defined(point, claim, truth)) is None:
-            return undecided(verdict, "no valid values of the parameters were found at which both are real numbers")
+            return undecided(verdict, "no valid point was found at which both can be evaluated as real numbers")
         if is_zero_given(difference, domain.conditions, thorough=True):
             return replace(verdict, difference=sympy.S.Zero)
         return undecided(verdict, "no point was found at which they differ, but no proof either")
@@ -85,7 +86,8 @@ def _with_infinity(claim: sympy.Expr, truth: sympy.Expr, domain: Domain) -> Verd
 def _with_rounding(verdict: Verdict, reading: Reading, truth: sympy.Expr, domain: Domain) -> Verdict:
     """The claim is wrong if its decimals are exact. It stands if numbers that round to them make it an identity."""
     decimals, difference = reading.decimals, reading.template - truth
-    matching, complete = matching_values(difference, decimals)
+    few = len(decimals) <= _MAX_MATCHED_DECIMALS
+    matching, complete = matching_values(difference, decimals) if few else (None, False)
     for values in (matching, simplest_values(decimals)):
         if values is not None and all(decimals[x].stands_for(value) for x, value in values.items()):
             mended = reading.template.xreplace(values)

@@ -9,8 +9,10 @@ from flint import fmpq
 
 from smpexact.algebra.numbers import from_decimal
 from smpexact.algebra.tidy import tidy
+from smpexact.errors import LimitError
 from smpexact.paper.checking.evaluation import Point, is_small, rational, sign_at
 from smpexact.paper.checking.points import simplest
+from smpexact.paper.checking.size import check_size
 
 _PARTS = re.compile(r"[+-]?([0-9]*)\.?([0-9]*)(?:[eE]([+-]?[0-9]+))?")
 _MAX_MATCHED_PARTS = 2000
@@ -59,6 +61,10 @@ def matching_values(
     Also whether the answer is complete: there are no other such numbers, and None means that there are none.
     """
     if not is_small(difference, _MAX_MATCHED_PARTS):
+        return None, False
+    try:
+        check_size(difference)
+    except LimitError:
         return None, False
     unknowns, symbols = list(decimals), difference.free_symbols - set(decimals)
     numerator = sympy.numer(tidy(difference))

@@ -165,7 +165,7 @@ class Domain:
         spread = [Condition(self.prepared(x), True) for moments in sequences for x in _hankel_determinants(moments)]
         for conditions in [[*self.conditions, *spread]] + [list(self.conditions)] * bool(spread):
             conditions = [Condition(value.xreplace(explicit), strict) for value, strict in conditions]
-            yield from Region(symbols, conditions, whole).walk(moved, hints)
+            yield from Region(symbols, conditions, whole).walk(moved, hints, fractions=self.model is None)
 
     def _moment_sequences(self, symbols: set[sympy.Expr]) -> Iterator[list[sympy.Expr]]:
         """1, m1, m2, ... for each law that is given by its moments, as far as they matter."""

@@ -10,6 +10,9 @@ from lark.lexer import Lexer
 from smpexact.errors import SmpError
 from smpexact.paper.checking.notation import shown
 
+Node = Any
+"""A lark Tree or Token."""
+
 _GRAMMAR = r"""
 sum: SIGN* term (SIGN+ term)*
 term: _factor (((TIMES | SLASH) SIGN*)? _factor)*
@@ -71,3 +74,34 @@ def tree(found: list[Token]) -> Tree[Token]:
         if ended:
             raise SmpError(f"the formula ends too early, {place}; complete it, and close every bracket") from None
         raise SmpError(f"unexpected '{shown(error.token)}' {place}; check the brackets and the operators") from None
+
+
+def kind_of(node: Node) -> str:
+    """The rule of a tree, or the type of a token."""
+    return "" if node is None else str(node.type if isinstance(node, Token) else node.data)
+
+
+def unwrapped(node: Node) -> Node:
+    """Without braces that hold a single factor."""
+    while kind_of(node) in ("group", "sum", "term") and len(node.children) == 1:
+        node = node.children[0]
+    return node
+
+
+def whole_number(node: Node) -> int:
+    """A short whole number, or -1."""
+    node = unwrapped(node)
+    return int(node) if kind_of(node) == "NUMBER" and node.isdecimal() and len(node) < 10 else -1
+
+
+def bracketed_order(script: Node) -> int | None:
+    """The n of a superscript (n)."""
+    inner = unwrapped(script)
+    order = whole_number(inner.children[0]) if kind_of(inner) == "brackets" and len(inner.children) == 1 else -1
+    return order if order >= 0 else None
+
+
+def uses(node: Node, index: Token) -> bool:
+    """Whether a part mentions an index, in a subscript too."""
+    found = [node] if isinstance(node, Token) else node.scan_values(lambda value: isinstance(value, Token))
+    return any(x.type == "NAME" and (x == index or index in x.partition("_")[2]) for x in found)

@@ -208,9 +208,10 @@ def _closed_form(value: sympy.Sum) -> sympy.Expr:
     """Of a sum up to a parameter, if its terms are polynomial or geometric in the index."""
     *inner, (k, low, high) = value.limits
     term = _closed_form(sympy.Sum(value.function, *inner)) if inner else value.function
-    if not is_small(term, _MAX_SIMPLIFIED_PARTS) or high.has(sympy.oo):
+    low_degree = all(abs(x.exp) <= 10 for x in term.atoms(sympy.Pow) if x.exp.is_Integer)
+    if not (low_degree and is_small(term, _MAX_SIMPLIFIED_PARTS)) or high.has(sympy.oo) or term.has(sympy.Sum):
         return value
-    if term.is_polynomial(k) and all(abs(x.exp) <= 20 for x in term.atoms(sympy.Pow) if x.exp.is_Integer):
+    if term.is_polynomial(k):
         return sympy.summation(term, (k, low, high))
     ratio = tidy(term.subs(k, k + 1) / term)
     return value if ratio.has(k) or ratio == 1 else (term.subs(k, low) - term.subs(k, high + 1)) / (1 - ratio)

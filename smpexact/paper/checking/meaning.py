@@ -1,6 +1,5 @@
 """A parsed formula as a sympy expression, with every reading that its notation leaves open."""
 
-import re
 from typing import Any, NamedTuple
 
 import sympy
@@ -8,18 +7,16 @@ from lark import Token, Tree
 
 from smpexact import bounds
 from smpexact.algebra.numbers import check_digits, from_decimal
-from smpexact.algebra.parse import call, parse, power
+from smpexact.algebra.parse import call, power
 from smpexact.algebra.syntax import MAX_NESTING
 from smpexact.errors import LimitError, SmpError
 from smpexact.paper.checking.choices import Choices
 from smpexact.paper.checking.decimals import Printed, may_be_rounded, printed
-from smpexact.paper.checking.functions import derivative
+from smpexact.paper.checking.functions import derivative, functions_in
+from smpexact.paper.checking.grammar import Node, bracketed_order, kind_of, unwrapped, uses, whole_number
 from smpexact.paper.checking.names import Vocabulary, spelled
 from smpexact.paper.checking.notation import shown
 from smpexact.paper.checking.tokens import FUNCTIONS
-
-Node = Any
-"""A lark Tree or Token."""
 
 _MAX_DERIVATIVE = 20
 
@@ -71,7 +68,7 @@ class Builder:
         vocabulary, (stem, _, subscript) = self.vocabulary, token.partition("_")
         counted = spelled(subscript) in self.bound or any(spelled(letter) in self.bound for letter in subscript)
         literal = vocabulary.find(token)
-        ways = [] if literal and not counted else [f"{stem}_{x}" for x in self._subscripts(subscript)]
+        ways = [] if literal and not counted else [f"{stem}_{x}" for x in vocabulary.subscripts(subscript, self.bound)]
         names = list(dict.fromkeys(filter(None, map(vocabulary.find, ways))))
         if literal and not names and spelled(subscript) not in self.bound:
             names = [literal]
@@ -89,25 +86,6 @@ class Builder:
         if not value.is_Atom:
             self.choices.spend(sum(1 for _ in sympy.preorder_traversal(value)))
         return value
-
-    def _subscripts(self, subscript: str) -> list[str]:
-        """A subscript with its counters filled in. `2k` is a pair of indices, or twice k."""
-        parts = [re.findall(r"[0-9]+|⟦[^⟧]*⟧|[^\s{}]", part) for part in subscript.split(",")]
-        for part in parts:
-            for k, piece in enumerate(part):
-                if piece.isalpha() or piece.startswith("⟦"):
-                    name = self.vocabulary.find(piece)
-                    value = self.bound.get(spelled(piece), name and self.vocabulary.meaning(name))
-                    if not isinstance(value, sympy.Integer) or abs(value) > 10**9:
-                        return []
-                    part[k] = str(value)
-        if not all(parts):
-            return []
-        ways = [",".join(piece for part in parts for piece in part)] * all(map(str.isdecimal, sum(parts, [])))  # noqa: RUF017
-        if not ways or any(len(part) == 2 and subscript.strip("{ ")[0].isdigit() for part in parts):
-            values = [parse(re.sub(r"(?<=[0-9)]) (?=[0-9(])", "*", " ".join(part))) for part in parts]
-            ways += [",".join(map(str, values))] * all(value.is_Integer and abs(value) < 10**9 for value in values)
-        return ways
 
     def _sum(self, *children: Node) -> sympy.Expr:
         terms, negative = [], False
@@ -160,28 +138,28 @@ class Builder:
 
     def _factor(self, items: list[_Item], k: int, below: bool) -> tuple[sympy.Expr, int]:
         """The factor that starts at an item, and the position after it."""
-        node, kind = items[k].node, _kind(items[k].node)
+        node, kind = items[k].node, kind_of(items[k].node)
         beside: Node = items[k + 1].node if k + 1 < len(items) and not items[k + 1].operator else None
         if kind in ("big", "big_reversed", "prefix"):
             if beside is None:
                 raise SmpError(f"nothing follows {shown(node.children[0])}; give its argument in brackets")
             return self._applied(node, items, k + 1) if kind == "prefix" else self._repeated(node, items, k + 1, below)
-        if kind == "NUMBER" and _kind(beside) == "NUMBER":
+        if kind == "NUMBER" and kind_of(beside) == "NUMBER":
             raise SmpError(f"the numbers {shown(node)} and {shown(beside)} stand side by side; put an operator between")
         if kind == "power" and beside is not None:
             *signs, atom = node.children[-1].children
-            if signs and _kind(atom) == "NAME":
+            if signs and kind_of(atom) == "NAME":
                 raise SmpError(f"it is not clear where the exponent -{shown(atom)} ends; put it in brackets")
-        if kind == "NUMBER" and node.isdecimal() and _kind(beside) == "fraction":
-            top, bottom = (_literal(part) for part in beside.children)
+        if kind == "NUMBER" and node.isdecimal() and kind_of(beside) == "fraction":
+            top, bottom = (whole_number(part) for part in beside.children)
             if 0 < top < bottom and self.choices.pick(("mixed", id(node))):
                 return self.build(node) + sympy.Rational(top, bottom), k + 2
         return self.build(node), k + 1
 
     def _applied(self, node: Node, items: list[_Item], k: int) -> tuple[sympy.Expr, int]:
         r"""\ln 2x is the logarithm of 2x, or x times that of 2; \ln x/2 is as open."""
-        ends = [next((j for j in range(k, len(items)) if _kind(items[j].node) != "prefix"), k) + 1]
-        while ends[-1] < len(items) and items[ends[-1]].operator != "*" and _kind(items[ends[-1]].node) != "prefix":
+        ends = [next((j for j in range(k, len(items)) if kind_of(items[j].node) != "prefix"), k) + 1]
+        while ends[-1] < len(items) and items[ends[-1]].operator != "*" and kind_of(items[ends[-1]].node) != "prefix":
             ends.append(ends[-1] + 1)
         end = ends[-1 - self.choices.pick(("reach", id(node)), len(ends))]
         token, script = node.children
@@ -193,9 +171,11 @@ class Builder:
         index, low, high = parts if node.data == "big" else [*parts[1:], parts[0]]
         name, end, is_sum = spelled(index), len(items), sign == r"\sum"
         if below or not is_sum:  # Elsewhere a factor may move in or out of a sum freely.
-            again = [j for j in range(k + 1, end) if _kind(items[j].node).startswith("big") and _uses(items[j], index)]
+            again = [
+                j for j in range(k + 1, end) if kind_of(items[j].node).startswith("big") and uses(items[j].node, index)
+            ]
             end = next((j for j in again if index in items[j].node.children), end)
-            last = max((j + 1 for j in range(k, end) if _uses(items[j], index)), default=k + 1)
+            last = max((j + 1 for j in range(k, end) if uses(items[j].node, index)), default=k + 1)
             end = end if last < end and self.choices.pick(("reach", id(node))) else last
         low, high = self._exactly(low), self._exactly(high)
         outer = dict(self.bound)
@@ -263,18 +243,20 @@ class Builder:
         return power(self.build(node), sympy.S.Half if degree is None else _reciprocal(self._exactly(degree)))
 
     def _call(self, token: Token, script: Node, enclosed: Node) -> sympy.Expr:
-        inner = _unwrapped(enclosed)
-        parts = inner.children if _kind(inner) == "brackets" else [enclosed]
+        inner = unwrapped(enclosed)
+        parts = inner.children if kind_of(inner) == "brackets" else [enclosed]
         return self._function(token, script, [self.build(part) for part in parts])
 
     def _function(self, token: Token, script: Node, arguments: list[sympy.Expr]) -> sympy.Expr:
         known, name = self.vocabulary.find(token.rstrip("'")), spelled(token)
         if known and self.vocabulary.is_function(known):
             order = len(token) - len(token.rstrip("'"))
-            if (bracketed := _order(script)) is not None:
+            if (bracketed := bracketed_order(script)) is not None:
                 order, script = order + bracketed, None
-            if order > _MAX_DERIVATIVE or (order and len(arguments) > 1):
-                raise SmpError(f"a derivative needs one argument and an order up to {_MAX_DERIVATIVE}; correct it")
+            if order > _MAX_DERIVATIVE or (order and (len(arguments) > 1 or functions_in(arguments))):
+                raise SmpError(
+                    f"a derivative needs one explicit argument and an order up to {_MAX_DERIVATIVE}; correct it"
+                )
             function = self.vocabulary.meaning(known)
             value = derivative(function, order, arguments[0]) if order else function(*arguments)
         elif name not in FUNCTIONS:  # log_2 and its like.
@@ -305,33 +287,3 @@ def _reciprocal(value: sympy.Expr) -> sympy.Expr:
     if value == 0 or value.has(sympy.oo, -sympy.oo):
         raise SmpError(f"it divides by {'zero' if value == 0 else 'infinity'}; correct its denominator")
     return 1 / value
-
-
-def _kind(node: Node) -> str:
-    return "" if node is None else str(node.type if isinstance(node, Token) else node.data)
-
-
-def _unwrapped(node: Node) -> Node:
-    """Without braces that hold a single factor."""
-    while _kind(node) in ("group", "sum", "term") and len(node.children) == 1:
-        node = node.children[0]
-    return node
-
-
-def _literal(node: Node) -> int:
-    """A short whole number, or -1."""
-    node = _unwrapped(node)
-    return int(node) if _kind(node) == "NUMBER" and node.isdecimal() and len(node) < 10 else -1
-
-
-def _order(script: Node) -> int | None:
-    """The n of a superscript (n)."""
-    inner = _unwrapped(script)
-    order = _literal(inner.children[0]) if _kind(inner) == "brackets" and len(inner.children) == 1 else -1
-    return order if order >= 0 else None
-
-
-def _uses(item: _Item, index: Token) -> bool:
-    node = item.node
-    found = [node] if isinstance(node, Token) else node.scan_values(lambda value: isinstance(value, Token))
-    return any(x.type == "NAME" and (x == index or index in x.partition("_")[2]) for x in found)

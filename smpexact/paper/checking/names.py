@@ -2,12 +2,13 @@ r"""The names that a claim may use, and the many ways to write one: `mu1`, `mu_1
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NoReturn
 
 import sympy
 from sympy.core.function import UndefinedFunction
 
+from smpexact.algebra.parse import parse
 from smpexact.errors import SmpError, shorten, suggestion
 from smpexact.paper.checking.notation import GREEK
 
@@ -105,6 +106,26 @@ class Vocabulary:
                 self._reading.pop()
             del self._pending[name]
         return self._meanings[name]
+
+    def subscripts(self, subscript: str, bound: Mapping[str, sympy.Expr]) -> list[str]:
+        """A subscript with its counters filled in. `2k` is a pair of indices, or twice k."""
+        parts = [re.findall(r"[0-9]+|⟦[^⟧]*⟧|[^\s{}]", part) for part in subscript.split(",")]
+        for part in parts:
+            for k, piece in enumerate(part):
+                if piece.isalpha() or piece.startswith("⟦"):
+                    name = self.find(piece)
+                    value = bound.get(spelled(piece), name and self.meaning(name))
+                    if not isinstance(value, sympy.Integer) or abs(value) > 10**9:
+                        return []
+                    part[k] = str(value)
+        if not all(parts):
+            return []
+        pieces = [piece for part in parts for piece in part]
+        ways = [",".join(pieces)] * all(map(str.isdecimal, pieces))
+        if not ways or any(len(part) == 2 and subscript.strip("{ ")[0].isdigit() for part in parts):
+            values = [parse(re.sub(r"(?<=[0-9)]) (?=[0-9(])", "*", " ".join(part))) for part in parts]
+            ways += [",".join(map(str, values))] * all(value.is_Integer and abs(value) < 10**9 for value in values)
+        return ways
 
     def invent(self, written: str) -> str:
         """Take an unknown name as a new symbol, if that is allowed."""

@@ -44,9 +44,16 @@ class Region:
                 self._concerning.setdefault(symbol, []).append(condition)
         self._symbols = sorted(self._concerning, key=lambda symbol: (len(str(symbol)), str(symbol)))
 
-    def walk(self, moved: Collection[sympy.Expr], hints: Mapping[sympy.Expr, fmpq]) -> Iterator[Values]:
-        """Points of the region, the simplest first. Those in `moved` vary most; `hints` are values to start from."""
-        point = self._first(hints)
+    def walk(
+        self, moved: Collection[sympy.Expr], hints: Mapping[sympy.Expr, fmpq], fractions: bool
+    ) -> Iterator[Values]:
+        """Points of the region, the simplest first. Those in `moved` vary most; `hints` are values to start from.
+
+        With `fractions` the first points are small ones, which suit rates and probabilities alike.
+        """
+        share = len(self._symbols) + 1
+        simple = [fmpq(1, share + k) for k in range(2 * share)] * fractions + _SIMPLE[:18]
+        point = self._first(hints, simple[:1] + _STARTS[1 - fractions :])
         if point is None:
             return
         yield dict(point)
@@ -55,7 +62,7 @@ class Region:
         # First each takes the simplest value that is least in use, so that equal values hide no difference.
         used = Counter(point.values())
         for symbol in chosen * 2:
-            if self._move(point, symbol, sorted(_SIMPLE[:18], key=used.__getitem__)):
+            if self._move(point, symbol, sorted(simple, key=used.__getitem__)):
                 used[point[symbol]] += 1
                 yield dict(point)
         for symbol, value in itertools.product(chosen[:_MAX_STRETCHED], _EXTREME):
@@ -73,8 +80,8 @@ class Region:
     def _of(self, condition: Condition) -> list[sympy.Expr]:
         return sorted(condition.value.free_symbols, key=str)
 
-    def _first(self, hints: Mapping[sympy.Expr, fmpq]) -> Values | None:
-        alike = ({symbol: hints.get(symbol, start) for symbol in self._symbols} for start in _STARTS)
+    def _first(self, hints: Mapping[sympy.Expr, fmpq], starts: list[fmpq]) -> Values | None:
+        alike = ({symbol: hints.get(symbol, start) for symbol in self._symbols} for start in starts)
         for point in itertools.chain(alike, self._central()):
             for symbols in itertools.islice(itertools.cycle([self._symbols[::-1], self._symbols]), _SWEEPS):
                 before = dict(point)

@@ -9,7 +9,6 @@ from typing import Any
 
 import sympy
 
-from smpexact import bounds
 from smpexact.algebra.numbers import DECIMAL
 from smpexact.algebra.tidy import tidy
 from smpexact.algebra.values import exact, replace_names
@@ -21,6 +20,7 @@ from smpexact.paper.checking.functions import functions_in
 from smpexact.paper.checking.grammar import tree
 from smpexact.paper.checking.meaning import Builder
 from smpexact.paper.checking.names import Vocabulary, spelled
+from smpexact.paper.checking.size import check_size
 from smpexact.paper.checking.tokens import tokens
 
 _LONE = re.compile(rf"([+-]?) ?({DECIMAL})(?: (%)| \* 10 \^ (?:[{{(] )?((?:[+-] )?[0-9]{{1,9}})(?: [}})])?)?")
@@ -29,7 +29,6 @@ _WHERE = re.compile(r"⟦(?:where|with)⟧|(?<![\w⟦])(?:where|with)(?= )")
 _DEFINED = re.compile(r"(?:^|[ ,;])((?:⟦[^⟧]{1,40}⟧|[^\W\d_]\w{0,40}?)(?:_\{[^{}]{1,40}\})?)$")
 _MAX_SIDES = 20
 _MAX_DEFINITIONS = 200
-_MAX_DENOMINATORS = 500
 
 
 @dataclass(frozen=True)
@@ -130,7 +129,8 @@ def _readings(text: str, latex: bool, vocabulary: Vocabulary, digits: int | None
     def read(choices: Choices) -> Reading:
         found = tokens(body, latex, vocabulary, choices)
         parsed = tree(found)
-        value = _checked(Builder(vocabulary, choices).build(parsed))
+        value = exact(Builder(vocabulary, choices).build(parsed), infinite=True)
+        check_size(value)
         if lone := _LONE.fullmatch(" ".join(found)):
             mantissa, _, exponent = lone[2].lower().partition("e")
             shift = int(exponent or 0) + (-2 if lone[3] else int((lone[4] or "0").replace(" ", "")))
@@ -203,17 +203,6 @@ def _float_digits(number: Any, digits: int | None) -> tuple[str, int | None]:
 def _has_short_sums(value: sympy.Expr) -> bool:
     limits = [limit for part in value.atoms(sympy.Sum, sympy.Product) for limit in part.limits]
     return bool(limits) and all((high - low).is_Integer and 0 <= high - low < 100 for _, low, high in limits)
-
-
-def _checked(value: sympy.Expr) -> sympy.Expr:
-    """Refuse what is not a real formula, and what would take very long to bring to one denominator."""
-    value = exact(value, infinite=True)
-    powers = [part for part in value.atoms(sympy.Pow) if part.exp.is_Rational and not part.base.is_number]
-    if any(abs(part.exp) > bounds.current().exponent for part in powers):
-        raise LimitError(f"a power is too high; correct it, or {bounds.how_to_raise('exponent')}")
-    if sum(1 for part in powers if part.exp < 0 and part.base.is_Add) > _MAX_DENOMINATORS:
-        raise LimitError(f"it has more than {_MAX_DENOMINATORS} denominators; give it as a sympy expression")
-    return value
 
 
 def _outside(text: str) -> str:

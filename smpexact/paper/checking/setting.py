@@ -21,6 +21,7 @@ from smpexact.paper.checking.names import Vocabulary, spelled
 from smpexact.paper.checking.points import Condition
 from smpexact.paper.checking.reading import only_reading, read_formula
 
+_NEXT_DEFINITION = re.compile(r"(?<!\\)[,;](?= ?\\?[^\W\d]\w{0,40}(?:\{[^{}]{1,40}\})? ?:?=)")
 _MAX_DEFINITIONS = 500
 _NAMED_MOMENTS = 12
 
@@ -77,8 +78,8 @@ def definitions(given: Any) -> dict[str, Any]:
         elif isinstance(item, sympy.Eq):
             pairs.append((item.lhs, item.rhs))
         elif isinstance(item, str) and "=" in item:
-            name, _, value = item.partition("=")
-            pairs.append((name.rstrip(":& "), value + "{}" * notation.is_latex(name)))
+            for name, _, value in (text.partition("=") for text in _NEXT_DEFINITION.split(item)):
+                pairs.append((name.rstrip(":& "), value + "{}" * notation.is_latex(item)))
         else:
             raise SmpError(f"{shorten(repr(item), 60)} is no definition; write it like 'q = 1 - p'")
     if len(pairs) > _MAX_DEFINITIONS:

@@ -25,7 +25,8 @@ Guess = tuple[str, Callable[[], sympy.Expr]]
 """A slip in words, and the value that it would lead to."""
 
 _MAX_OFFERED = 2
-_MAX_PARTS = 5000
+_MAX_PARTS = 1000
+_MAX_COSTLY_GUESSES = 4
 _MAX_EXPANDED_PARTS = 300
 _MAX_SYMBOLS = 12
 _MAX_EXPANSION_TERMS = 3
@@ -41,16 +42,19 @@ def slip(
 ) -> str | None:
     """`guesses` are those that only the caller can know, such as related quantities."""
     claim = reading.value
-    if is_infinite(claim) or not (is_small(truth, _MAX_PARTS) and is_small(claim, _MAX_PARTS)):
+    if is_infinite(claim):
         return None
     search = _Search(reading, truth, counterexample, domain)
-    if not is_infinite(truth):
+    small = is_small(truth, _MAX_PARTS) and is_small(claim, _MAX_PARTS)
+    if not small:
+        guesses = itertools.chain(itertools.islice(guesses, _MAX_COSTLY_GUESSES), search.in_the_size())
+    elif not is_infinite(truth):
         if truth.is_number and (digits := _in_the_digits(reading, truth)):
             return digits
         guesses = itertools.chain(guesses, search.in_the_parameters(), search.in_the_size(), search.expansions())
     found = (words for words, value in guesses if search.reproduces(value))
     offered = "; or ".join(itertools.islice(found, _MAX_OFFERED))
-    return offered or (None if is_infinite(truth) else _in_the_signs(claim, truth, domain))
+    return offered or (None if is_infinite(truth) or not small else _in_the_signs(claim, truth, domain))
 
 
 class _Search:
@@ -65,6 +69,8 @@ class _Search:
             key: (value_at(value, {}) or fmpq(1)) * fmpq(k - 1, k)
             for k, (key, value) in enumerate(counterexample.items(), 101)
         }
+        if any(value.has(sympy.Sum, sympy.Product) for value in (self.claim, truth)):  # Limits must stay whole.
+            self.point = {key: value_at(value, {}) for key, value in counterexample.items()}
         self.claimed = value_at(self.claim, self.point)
         symbols = sorted(truth.free_symbols | self.claim.free_symbols, key=str)
         self.symbols = symbols if len(symbols) <= _MAX_SYMBOLS else []
@@ -107,7 +113,9 @@ class _Search:
     def in_the_size(self) -> Iterator[Guess]:
         """Any two numbers differ by some factor and some offset, so between numbers only the simplest mean anything."""
         claim, truth = self.claim, self.truth
-        if claim != 0 and truth != 0:
+        if is_infinite(truth):
+            return
+        if claim != 0 and truth != 0 and any(map(self._may_be_constant, self._ratios())):
             factor = tidy(claim / truth)
             decades = [sympy.Integer(10) ** k for k in range(-6, 7)]
             simple = factor.is_Rational and (abs(factor.p) * factor.q <= 6 or factor in decades)
@@ -115,9 +123,22 @@ class _Search:
             if simple or single or (factor.is_number and truth.free_symbols):
                 words = "the sign is wrong" if factor == -1 else f"it is off by the factor {brief(factor)}"
                 yield words, lambda: claim
+        if not self._may_be_constant(claim - truth):
+            return
         offset = tidy(claim - truth)
         if offset.is_number and (truth.free_symbols or offset in (1, -1)):
             yield f"it is off by the constant {brief(offset)}", lambda: claim
+
+    def _ratios(self) -> Iterator[sympy.Expr]:
+        ratio = self.claim / self.truth
+        yield ratio
+        if is_small(ratio, _MAX_PARTS):
+            yield from (ratio * x**n for x in self.symbols for n in (1, -1, 2, -2))
+
+    def _may_be_constant(self, value: sympy.Expr) -> bool:
+        elsewhere = {key: x and x * fmpq(k - 1, k) for k, (key, x) in enumerate(self.point.items(), 37)}
+        here, there = value_at(value, self.point), value_at(value, elsewhere)
+        return here is None or there is None or not abs(here - there) > 0
 
     def expansions(self) -> Iterator[Guess]:
         """Tried only where the series is quick to find."""

@@ -49,7 +49,8 @@ def tokens(text: str, latex: bool, vocabulary: Vocabulary, choices: Choices) -> 
             if after < len(found) and found[after].type in _OPENING[:3]:
                 found[k] = token.update("CALL")
     # TeX shows no braces: {1-p}^2 is printed as 1 - p^2, whatever its author meant.
-    bare = {k for k in closers if _is_bare_group(found, k, closers)}
+    openers = {end: start for start, end in closers.items()}
+    bare = {k for k in closers if _is_bare_group(found, k, closers, openers)}
     if bare and choices.pick("braces"):
         dropped = bare | {closers[k] for k in bare}
         return [token for k, token in enumerate(found) if k not in dropped]
@@ -218,14 +219,14 @@ def _closers(found: list[Token]) -> dict[int, int]:
     return closers
 
 
-def _is_bare_group(found: list[Token], k: int, closers: dict[int, int]) -> bool:
+def _is_bare_group(found: list[Token], k: int, closers: dict[int, int], openers: dict[int, int]) -> bool:
     """Whether braces around a sum or a quotient are no command's argument."""
     before = found[k - 1].type if k else ""
     owners = ("_POWER", "_UNDER", "_FRAC", "_BINOM", "_SQRT", "CALL")
     if found[k].type != "_LB" or before in owners:
         return False
     if before in ("_RB", "_RS"):
-        start = next((j for j in range(k - 1, -1, -1) if closers.get(j) == k - 1), 0)
+        start = openers.get(k - 1, 0)
         if start and found[start - 1].type in (("_FRAC", "_BINOM") if before == "_RB" else ("_SQRT",)):
             return False
     inner, kinds = k + 1, set()
