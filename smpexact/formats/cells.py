@@ -15,10 +15,12 @@ _MIXED_FRACTION = re.compile(r"(-?)([0-9]+) ([0-9]+/[0-9]+)")
 _MONTH = (
     "(?:jan(?:uary|uar|v)?|jän|feb(?:ruary|ruar|r)?|f[eé]vr?|mar(?:ch|s)?|mär|mrz|mrt|apr(?:il)?|avr|abr|ma[yijg]|mei|"
     "june?|juin|giu|july?|juil|lug|aug(?:ust)?|août|ago|sep(?:t|tember)?|o[ckt]t(?:ober)?|nov(?:ember)?|"
-    r"d[eéi][cz](?:ember)?|ene|gen)\.?"
+    "d[eéi][cz](?:ember)?|ene|gen|dez|sty|lut|kwi|cze|lip|sie|wrz|paź|lis|gru|oca|şub|nis|haz|ağu|eyl|"
+    r"янв|фев|мар|апр|ма[йя]|июн|июл|авг|сен|окт|ноя|дек)\.?"
 )
 _DATE = re.compile(
-    rf"(?i)(?:[0-9]{{1,2}}(?:[-/]|\.? ?){_MONTH}(?:[-/ ][0-9]{{2,4}})?|{_MONTH}[-/ ][0-9]{{1,4}}|0?[0-9]-0[0-9]|"
+    rf"(?i)(?:[0-9]{{1,2}}(?:[-/]|\.? ?){_MONTH}(?:[-/ ][0-9]{{2,4}})?|{_MONTH}[-/ ][0-9]{{1,4}}|"
+    r"0?[0-9]-0[0-9]|0[1-9]-[^\W\d]{3,5}|"
     r"[0-9]{1,2}([-/.])[0-9]{1,2}\1(?:[0-9]{2}){1,2}|[0-9]{4}([-/.])[0-9]{1,2}\2[0-9]{1,2}|[0-9]{1,2}\.[0-9]{1,2}\.)"
     r"(?:[ T][0-9]{1,2}:[0-9:.]+(?: [ap]m)?)?"
 )

@@ -18,6 +18,7 @@ from smpexact.model.model import Model
 CELLS_PER_TRANSITION = 8
 _DELIMITERS = "\t;,| "  # By precedence: cells parted by semicolons may hold commas, and seldom the reverse.
 _SAMPLE_LINES = 60
+_NEEDS_CARE = r'[\0-\t\v-"(]'  # Spaces, control characters, quotes and brackets.
 
 
 def read_delimited(text: str, options: Options) -> Model:
@@ -28,7 +29,8 @@ def read_delimited(text: str, options: Options) -> Model:
         text, delimiter = text[stated.end() :], delimiter or stated[1]
     delimiter = delimiter or _detected(text, options)
     check_cells(text.count(delimiter) if delimiter != " " else 0)
-    return read_table(Grid(_rows(lines_of(text), delimiter), delimiter), options)
+    rows = _plain_rows if text.isascii() and not re.search(_NEEDS_CARE, text.replace(delimiter, "")) else _rows
+    return read_table(Grid(rows(lines_of(text), delimiter), delimiter), options)
 
 
 def check_cells(count: int) -> None:
@@ -56,6 +58,13 @@ def _detected(text: str, options: Options) -> str:
         shares[delimiter] = sum(split) / len(sample) if any(split[-2:]) or sum(split) > 2 else 0
     likely = [delimiter for delimiter, share in shares.items() if share > 0.5 and delimiter != " "]
     return likely[0] if likely else max(shares, key=lambda d: (bool(shares[d]) and d != " ", shares[d], d == ","))
+
+
+def _plain_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """What programs write needs only splitting, which is several times faster."""
+    if delimiter == " ":
+        return _rows(lines, delimiter)
+    return ((number, line.split(delimiter)) for number, line in enumerate(lines, 1) if line)
 
 
 def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:

@@ -22,6 +22,8 @@ from smpexact.model.laws.reading import as_law
 from smpexact.model.model import Model
 from smpexact.model.reader import Reader
 
+_MOST_ASIDE = 100_000
+
 
 def names_ends(cells: Sequence[str], options: Options) -> bool:
     """Whether a row is the header of an edge list: it names two of the source, the destination and the weight."""
@@ -98,13 +100,26 @@ class _EdgeList:
         aside: list[Row] = []
         for line, cells in self.grid.rows:
             if len(cells) < width:
+                if (
+                    self.grid.delimiter
+                    and max(i, j) < len(cells) <= self.where["weight"]
+                    and cells[i]
+                    and cells[j]
+                    and cells[i][0] != "#"
+                ):
+                    raise SmpError(
+                        f"{self.grid.place(line)}: the row ends before its {self.headers[self.where['weight']]!r}; "
+                        "complete it, or remove it"
+                    )
                 cells += [""] * (width - len(cells))
             if not (cells[i] and cells[j]) or cells[i].startswith("# "):
                 if any(cells):
                     aside.append((line, cells))
-                    if len(aside) > 1000:
-                        self._check_aside(aside, len(aside) + line)
-                        aside = []
+                    if len(aside) > _MOST_ASIDE:
+                        self._check_aside(aside, line)
+                        raise SmpError(
+                            f"{self.grid.place(line)}: more than {_MOST_ASIDE:,} rows are no transitions; remove them"
+                        )
                 continue
             if (len(cells) > width and any(cells[width:])) or (unnamed and any(cells[k] for k in unnamed)):
                 k = next(k for k in (*unnamed, *range(width, len(cells))) if cells[k])
@@ -127,13 +142,16 @@ class _EdgeList:
 
     def _check_aside(self, rows: list[Row], last: int) -> None:
         """Rows without both ends may be comments, totals, a state alone, or a footnote."""
+        sources = set(self.texts[self.where["from"]]) if rows else set()
         for line, cells in rows:
             first, *rest = filled(cells)
-            if first.startswith("#") or (first in self.names and not rest):
+            if first.startswith("# ") and is_number(cells[self.where["weight"]]):
+                warn(f"{self.grid.place(line)} begins with #, and was left out as a comment")
+            if first.startswith("#") or (first in self.names and first not in sources and not rest):
                 continue
             if line > last and TOTAL.fullmatch(first):
                 continue
-            if line > last and not rest:
+            if line > last and not rest and first not in sources:
                 warn(f"{self.grid.place(line)}, {shorten(first, 40)!r}, is no transition and was left out")
                 continue
             role = "to" if cells[self.where["from"]] else "from"

@@ -73,6 +73,7 @@ def nearest(header: str) -> str | None:
     key = _key(header)[:60]
     known = [name for name in (*_ROLES, *_REWARDS) if len(name) > 3 and _ROLES.get(name) != "ignore"]
     words = [word for word in re.findall(r"\w+", key) if word in ("rate", "probability", "prob", "sojourn", "time")]
+    words += ["NAME per time"] if re.search(r"\bper\b|/", key) else []
     return next(iter(difflib.get_close_matches(key, known, n=1, cutoff=0.75) or words), None)
 
 

@@ -48,6 +48,8 @@ def named_twice(rows: Sequence[Row], grid: Grid, options: Options) -> Layout | N
             is_number(corner := _cell(header, side)) or are_values([*heads.values()], corner)
         ):
             continue
+        if options.names is None and len(heads) == 1 and is_number(*heads.values()):
+            continue  # A lone 1 among empty cells.
         matched = _matched(heads, labels)
         if not any(map(is_number, labels)) and any(map(is_number, heads.values())):
             continue  # A row of values, or of an edge list without its header.

@@ -35,10 +35,10 @@ def states_of(texts: Collection[str]) -> list[Hashable]:
 
 
 def folded(name: object) -> str:
-    """What is left of a name without its letter case, width, spacing and final stop."""
+    """What is left of a name without its letter case, width, spacing, final stop and comment sign."""
     text = str(name)
     text = text if text.isascii() else unicodedata.normalize("NFKC", text)
-    return " ".join(text.casefold().split()).rstrip(".")
+    return " ".join(text.casefold().split()).rstrip(".").lstrip("#")
 
 
 def look_alikes(states: Collection[Any], edges: Iterable[Sequence[Any]]) -> tuple[Any, Any] | None:

@@ -145,7 +145,7 @@ def test_lines_in_json_and_in_sections(read):
 @pytest.mark.parametrize(
     "text",
     [
-        'kind = "x"\ntransitions = [\n  # note\n  ["a # b", [1, 2], 0.50], # more\n  {from = 1, to = 2},\n]\n[c]\nd = 1',
+        'kind = "x"\ntransitions = [\n # note\n ["a # b", [1, 2], 0.50], # more\n  {from = 1, to = 2},\n]\n[c]\nd = 1',
         'kind = "x"\n[[transitions]]\nfrom = 1\nrate = 1e-3\n\n[[transitions]]\nto = "a"\n[labels]\nb = [1]',
     ],
 )

@@ -72,6 +72,7 @@ def test_one_matrix_however_it_is_laid_out(read, content, states):
 
 def test_generators_counts_and_columns(read):
     assert read("q.csv", "−2,2\n1/3,-1/3").edges == ((0, 1, 2), (1, 0, R(1, 3)))
+    assert read("p.csv", ",1\n1,").edges == ((0, 1, 1), (1, 0, 1))
     symmetric = read("q.csv", "-a-b,a,b\na,-a-c,c\nb,c,-b-c")
     assert (symmetric.kind, symmetric.states) == ("ctmc", (0, 1, 2))
     assert read("q.csv", ",a,b\na,,3\nb,4,", kind="ctmc") == sx.Model.ctmc([("a", "b", 3), ("b", "a", 4)])
@@ -106,7 +107,9 @@ def test_options(read):
         read("m.csv", BODY, normalise=True)
 
 
-@pytest.mark.parametrize("cell", ["3-Jan", "01-Mar", "1/3/2024", "2024-01-03", "03.01.2024", "Jan-03", "01. Mrz"])
+@pytest.mark.parametrize(
+    "cell", ["3-Jan", "01-Mar", "1/3/2024", "2024-01-03", "03.01.2024", "Jan-03", "01. Mrz", "3-янв"]
+)
 def test_a_fraction_that_became_a_date(read, cell):
     with pytest.raises(sx.SmpError, match=r"m\.csv: line 3, column 3: .* is a date"):
         read("m.csv", f"from,to,rate\na,b,1\nb,c,{cell}")
@@ -135,6 +138,9 @@ def test_a_fraction_that_became_a_date(read, cell):
         (",1,\n,,1\n,,", "margins or states"),
         (",up,down\nup,0,1\ndwon,1,0", "line 3.*did you mean 'down'"),
         ("state,up,down\n,1,3\n,2,2", "look like names"),
+        ("from,to,rate\na,b,1\nb,c", "line 3: the row ends"),
+        ("from,to,rate\nup,b,1\n#up,c,1", "line 3.*looks like"),
+        ("from,to,rate,cost per hour\na,b,1,3", "NAME per time"),
         ("a,b,1\nb,c,1", "no square matrix"),
     ],
 )
