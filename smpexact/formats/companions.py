@@ -9,7 +9,7 @@ from typing import Any
 from smpexact.algebra.signs import is_zero
 from smpexact.errors import SmpError, placed, shorten, suggestion
 from smpexact.formats.records import Record, Section, check_count, entries, sections, state_number, whole
-from smpexact.formats.source import check_lines, decoded, read_bytes, reading
+from smpexact.formats.source import check_lines, decoded, read_bytes, reading, warn
 from smpexact.model.model import Model
 from smpexact.model.reader import Reader
 
@@ -41,7 +41,10 @@ def beside(path: Path) -> list[Section]:
             data = read_bytes(path.with_name(name))
             if (earlier := seen.setdefault(re.sub(rf"{_PACKED}\Z", "", name.lower()), data)) != data:
                 raise SmpError("it differs from the file of the same name that is not compressed; remove one")
-            if earlier is not data or not data.strip():
+            if earlier is not data:
+                continue
+            if not data.strip():
+                warn("it is empty, and was left out; export it again if it should list something")
                 continue
             check_lines(text := decoded(data))
         extension = (found["plain"] or found["prism"] or found["storm"]).lower()

@@ -79,6 +79,9 @@ def test_storms_companions(read, tmp_path):
     (tmp_path / "m.cost.trans.rew").write_text("0 1 5")
     model = read("m.tra", "dtmc\n0 0 .5\n0 1 .5")
     assert sx.hitting(model, model.initial, "done").mean(of="cost") == 2 * 3 + 5
+    (tmp_path / "m.cost.trans.rew").write_text("")
+    with pytest.warns(sx.SmpWarning, match=r"trans\.rew: it is empty"):
+        sx.load(tmp_path / "m.tra")
 
 
 def test_a_file_that_does_not_say_its_kind(read):
