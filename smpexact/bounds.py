@@ -10,7 +10,7 @@ from smpexact.errors import SmpError, suggestion
 
 @dataclass(frozen=True)
 class Limits:
-    """Each lies well above real use; docs/limits.md says what they count."""
+    """Each lies well above real use; docs/limits.md and docs/formats.md say what they count."""
 
     terms: int = 1_000_000
     order: int = 200

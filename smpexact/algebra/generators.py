@@ -88,10 +88,16 @@ def _split(leaf: sympy.Expr) -> tuple[sympy.Expr, list[tuple[_Family, Fraction]]
     """Write a leaf as a simpler formula times a product of base^(multiple * exponent)."""
     one = sympy.S.One
     if isinstance(leaf, AppliedUndef):
-        leaf = leaf.func(*(sympy.expand_mul(argument) for argument in leaf.args))
+        leaf = leaf.func(*(x if x.is_Atom else sympy.cancel(x) for x in leaf.args))
+    if isinstance(leaf, sympy.log) and leaf.args[0].is_Rational and max(leaf.args[0].p, leaf.args[0].q) < _MAX_FACTORED:
+        primes = sympy.factorrat(leaf.args[0])
+        if list(primes.values()) != [1]:
+            return sympy.Add(*(n * sympy.log(p) for p, n in primes.items())), []
     if not (leaf.is_Pow or isinstance(leaf, sympy.exp)):
         return one, [((leaf, one), Fraction(1))]
     base, exponent = leaf.as_base_exp() if not leaf.is_Pow else leaf.args
+    if base.is_Integer and 1 < base < _MAX_FACTORED and (root := sympy.perfect_power(base.p)):
+        base, exponent = sympy.Integer(root[0]), exponent * root[1]
     rest, parts = one, []
     for term in sympy.Add.make_args(sympy.expand_mul(exponent)):
         coefficient, factor = term.as_coeff_Mul()

@@ -2,11 +2,13 @@
 
 import sympy
 from flint import fmpz
+from sympy.core.evalf import PrecisionExhausted
 from sympy.printing.str import StrPrinter
 
 from smpexact.errors import shorten
 
 _MAX_SORTED_TERMS = 5000
+_MAX_WORKING_DIGITS = 2000
 
 
 class _Printer(StrPrinter):
@@ -36,8 +38,14 @@ def brief(value: sympy.Basic) -> str:
 
 
 def to_decimal(value: sympy.Expr, digits: int = 12) -> str | None:
-    """A rounded decimal, or None if the value is not a finite number."""
-    if not value.is_number or not (rounded := value.evalf(digits)).is_Number or not rounded.is_finite:
+    """A rounded decimal, or None if the value is not a finite number or its digits cannot be made sure of."""
+    if not value.is_number:
+        return None
+    try:
+        rounded = value.evalf(digits, maxn=_MAX_WORKING_DIGITS, strict=True)
+    except PrecisionExhausted:
+        return None
+    if not rounded.is_Number or not rounded.is_finite:
         return None
     mantissa, e, exponent = str(rounded).partition("e")
     return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + e + exponent

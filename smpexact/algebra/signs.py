@@ -2,13 +2,15 @@
 
 import random
 from collections.abc import Collection
+from functools import partial
 
 import sympy
 from sympy.core.evalf import PrecisionExhausted
 from sympy.core.function import AppliedUndef
 
 from smpexact.algebra.printing import brief
-from smpexact.algebra.ring import Ring
+from smpexact.algebra.products import size
+from smpexact.algebra.ring import Ratio, Ring
 from smpexact.algebra.tidy import to_sympy
 from smpexact.errors import SmpError
 
@@ -44,6 +46,15 @@ def zero_verdict(value: sympy.Expr) -> bool | None:
     return False if _is_nonzero_somewhere(value, digits=1000) else None
 
 
+def settled(value: Ratio) -> sympy.Expr:
+    """A finished result, which is 0 if its true value is, as for gamma(x + 1) - x*gamma(x)."""
+    result = to_sympy(value)
+    related = any(
+        not (g.is_Symbol or isinstance(g, sympy.exp | AppliedUndef)) for g in value.ring.generators.expressions
+    )
+    return sympy.S.Zero if related and size(value.numerator) <= _MAX_SIGN_TERMS and zero_verdict(result) else result
+
+
 def is_negative(value: sympy.Expr, positive: Collection[sympy.Expr] = ()) -> bool:
     """Whether a formula is provably below zero for all real parameters, given that some formulas are positive."""
     if value.is_Rational:
@@ -63,13 +74,15 @@ def square_root(value: sympy.Expr, positive: Collection[sympy.Expr] = ()) -> sym
     outside, inside = [], []
     for factor in sympy.Mul.make_args(value):
         base, exponent = factor.args if factor.is_Pow else (factor, sympy.S.One)
-        if exponent.is_Integer and abs(exponent) >= 2 and len(base.args) <= _MAX_SIGN_TERMS:
-            for signed in (base, -base):
-                if is_nonnegative(signed, positive):
-                    half = int(exponent / 2)
-                    outside.append(signed**half)
-                    factor = base ** (exponent - 2 * half)
-                    break
+        if isinstance(factor, sympy.exp):
+            outside.append(sympy.exp(factor.exp / 2))
+            continue
+        if exponent.is_Integer and abs(exponent) >= 2:
+            choices = (base, -base) if len(base.args) <= _MAX_SIGN_TERMS else ()
+            signed = next((x for x in choices if is_nonnegative(x, positive)), None)
+            half = 2 * int(exponent / 4) if signed is None else int(exponent / 2)  # An even power needs no sign.
+            outside.append((base if signed is None else signed) ** half)
+            factor = base ** (exponent - 2 * half)
         inside.append(factor)
     rest = sympy.Mul(*inside)
     # sympy would try to factor a huge integer, or to find the sign of a huge sum.
@@ -93,9 +106,9 @@ def _with_assumptions(value: sympy.Expr, positive: Collection[sympy.Expr]) -> sy
 
 def _is_nonzero_somewhere(value: sympy.Expr, digits: int) -> bool:
     """Look for a point, within the symbols' assumptions, where the value has a digit that is certainly not zero."""
-    # An unknown function and its derivatives can take any values at distinct points.
-    unknown = value.atoms(AppliedUndef, sympy.Derivative, sympy.Subs)
-    value = value.xreplace({part: sympy.Dummy() for part in sorted(unknown, key=str)})
+    # It is enough that it is not zero for one choice of each unknown function.
+    for k, function in enumerate(sorted({call.func for call in value.atoms(AppliedUndef)}, key=str)):
+        value = value.replace(function, partial(_some_function, k)).doit()
     source = random.Random(0)
     for attempt in range(6 if value.free_symbols else 1):
         point = {symbol: _sample(symbol, source, attempt) for symbol in sympy.ordered(value.free_symbols)}
@@ -108,10 +121,15 @@ def _is_nonzero_somewhere(value: sympy.Expr, digits: int) -> bool:
     return False
 
 
+def _some_function(k: int, *arguments: sympy.Expr) -> sympy.Expr:
+    u = sympy.Add(*(argument * sympy.Rational(11 + 2 * n, 13 + 4 * k) for n, argument in enumerate(arguments)))
+    return sympy.exp(-u) / 3 + 1 / (7 + k + u**2)
+
+
 def _sample(symbol: sympy.Symbol, source: random.Random, attempt: int) -> sympy.Expr:
     if symbol.is_integer:
-        size = sympy.Integer(source.randint(1, 9))
-        size = 2 * size if symbol.is_even else 2 * size + 1 if symbol.is_odd else size
+        number = sympy.Integer(source.randint(1, 9))
+        number = 2 * number if symbol.is_even else 2 * number + 1 if symbol.is_odd else number
     else:
-        size = sympy.Rational(source.randint(1, 96 if attempt < 2 else 500), 97)
-    return -size if symbol.is_nonpositive or (attempt >= 4 and not symbol.is_nonnegative) else size
+        number = sympy.Rational(source.randint(1, 96 if attempt < 2 else 500), 97)
+    return -number if symbol.is_nonpositive or (attempt >= 4 and not symbol.is_nonnegative) else number

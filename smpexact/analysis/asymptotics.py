@@ -47,11 +47,13 @@ def asymptotic(
         )
     if not moment_order(terms, "terms"):
         raise SmpError("terms must be 1 or more")
+    if model is not None and not isinstance(model, Model):
+        raise SmpError(f"model must be a Model, not {type(model).__name__}; for a hitting problem give h.model")
     known = symbols_by_name(model.parameters if model else ())
     if isinstance(expression, str):
         value = replace_names(value, known | ({str(symbol): symbol} if isinstance(symbol, sympy.Symbol) else {}))
     known |= symbols_by_name(value.free_symbols)
-    if not isinstance(symbol, sympy.Symbol) and symbol not in known:
+    if not isinstance(symbol, sympy.Symbol) and not (isinstance(symbol, str) and symbol in known):
         raise SmpError(f"there is no parameter {symbol!r} in the formula; {suggestion(symbol, known)}")
     x = known.get(str(symbol), symbol)
     if is_infinite(value) or x not in value.free_symbols:
@@ -63,8 +65,12 @@ def asymptotic(
         above, below = ({sign * k: c for k, c in by_power(ring, part, x).items()} for part in _parts(ratio))
         return _sum(islice(quotient_terms(above, below), terms), x, sign)
     laws = _transforms(model._laws() if model else ())
-    found = _by_taylor(ratio, x, sign, terms, laws)
-    return _by_limits(value, x, sign, terms, model) if found is None else found
+    needs = [need for exits in model._graph.distinct_exits() for need in exits.requirements()] if model else []
+    positive = {s: sympy.Dummy(s.name, positive=True) for s in value.free_symbols & positive_parts(needs) - {x}}
+    value = value.xreplace(positive)
+    found = _by_taylor(Ring().convert(value), x, sign, terms, laws)
+    found = _by_limits(value, x, sign, terms) if found is None else found
+    return found.xreplace({dummy: symbol for symbol, dummy in positive.items()})
 
 
 def _parts(ratio: Ratio) -> tuple[Any, Any]:
@@ -172,12 +178,10 @@ def _in_moments(
     return (-1) ** count * sympy.Add(*(m * (-argument) ** r / math.factorial(r) for r, m in enumerate(moments)))
 
 
-def _by_limits(value: sympy.Expr, x: sympy.Symbol, sign: int, terms: int, model: Model | None) -> sympy.Expr:
+def _by_limits(value: sympy.Expr, x: sympy.Symbol, sign: int, terms: int) -> sympy.Expr:
     """For roots, logarithms and exp(-1/x): sympy proposes each term, and a limit must confirm it."""
-    needs = [need for exits in model._graph.distinct_exits() for need in exits.requirements()] if model else []
-    positive = {symbol: sympy.Dummy(positive=True) for symbol in value.free_symbols & positive_parts(needs) - {x}}
     small = sympy.Dummy(positive=True)
-    rest, result = value.xreplace(positive).subs(x, small**sign), sympy.S.Zero
+    rest, result = value.subs(x, small**sign), sympy.S.Zero
     for _ in range(terms):
         if is_zero(rest):
             break
@@ -192,7 +196,7 @@ def _by_limits(value: sympy.Expr, x: sympy.Symbol, sign: int, terms: int, model:
                 "or fix the other parameters"
             )
         rest, result = tidy(rest - term), result + term
-    return result.subs(small, x**sign).xreplace({dummy: symbol for symbol, dummy in positive.items()})
+    return result.subs(small, x**sign)
 
 
 def _leading(value: sympy.Expr, small: sympy.Symbol) -> sympy.Expr:

@@ -7,7 +7,7 @@ from typing import Any
 import sympy
 
 from smpexact.algebra.ring import Ratio
-from smpexact.algebra.signs import is_zero, square_root
+from smpexact.algebra.signs import is_zero, settled, square_root
 from smpexact.algebra.tidy import to_sympy
 from smpexact.algebra.values import moment_order
 from smpexact.analysis import statistics, tails
@@ -46,6 +46,15 @@ def hitting(
     (p**2 + p + 1)/p**3
     """
     return Hitting(ask(model, start, target, transitions, immediate, eliminate))
+
+
+def question_of(h: "Hitting") -> Question:
+    """The question behind a problem that a user has passed."""
+    if not isinstance(h, Hitting):
+        raise SmpError(
+            f"expected a hitting problem, not {type(h).__name__}; make one with hitting(model, start, target)"
+        )
+    return h._question
 
 
 class Hitting:
@@ -149,12 +158,16 @@ class Hitting:
 
     def skewness(self, of: str | None = None) -> sympy.Expr:
         """The third central moment over the cube of the standard deviation."""
-        part = self._finish(("skewness", of), lambda: self._per_variance(self._central(3, of), of, 1, "skewness"))
+        part = self._finish(
+            ("skewness", self._orders((of, 1))), lambda: self._per_variance(self._central(3, of), of, 1, "skewness")
+        )
         return part if part in (sympy.oo, -sympy.oo) else part / self.std(of)
 
     def excess_kurtosis(self, of: str | None = None) -> sympy.Expr:
         """The fourth cumulant over the squared variance."""
-        return self._finish(("kurtosis", of), lambda: self._per_variance(self._cumulant(4, of), of, 2, "kurtosis"))
+        return self._finish(
+            ("kurtosis", self._orders((of, 1))), lambda: self._per_variance(self._cumulant(4, of), of, 2, "kurtosis")
+        )
 
     def covariance(self, a: str | None, b: str | None) -> sympy.Expr:
         """Of two totals, each a reward, "time" or "steps"."""
@@ -219,7 +232,7 @@ class Hitting:
         if key not in self._results:
             with self._question.solver.equations.lock, collector_paused():
                 value = compute()
-                self._results[key] = to_sympy(value) if isinstance(value, Ratio) else value
+                self._results[key] = settled(value) if isinstance(value, Ratio) else value
         return self._results[key]
 
     def _joint(self, orders: Orders, hit: Any) -> sympy.Expr:

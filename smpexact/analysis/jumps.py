@@ -6,6 +6,7 @@ Those are the measures of a model, numbered 0, 1, 2, ... A moment is named by it
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import sympy
@@ -13,6 +14,7 @@ import sympy
 from smpexact.algebra.signs import is_negative, is_nonnegative
 from smpexact.algebra.values import is_infinite
 from smpexact.errors import SmpError, suggestion
+from smpexact.model.building import ONE_STEP
 from smpexact.model.laws.base import Law
 from smpexact.model.model import Model
 from smpexact.model.requirements import Requirement
@@ -49,7 +51,11 @@ class Jump(NamedTuple):
                 joint[earning.joint] = order
             elif order:
                 by_power = _convolve(by_power, _expansion(earning, order))
-        terms = (c * _marked(self.law._mixed_moment(r, joint)) for r, c in enumerate(by_power) if c != 0)
+        terms = (
+            c * _marked(self.law._mixed_moment(r, joint) if joint else sojourn_moment(self.law, r))
+            for r, c in enumerate(by_power)
+            if c != 0
+        )
         return sympy.Add(*terms)
 
     def requirements(self, orders: Orders) -> Iterator[Requirement]:
@@ -57,10 +63,17 @@ class Jump(NamedTuple):
         timed = [orders[measure] for measure, earning in self.earnings if earning.rate != 0 or earning.joint]
         yield from self.law._moment_requirements(sum(timed))
         for measure, earning in self.earnings:
+            with suppress(SmpError):  # A rate of 0 would switch an infinite moment off.
+                if not earning.rate.is_number and is_infinite(sojourn_moment(self.law, sum(timed))):
+                    yield Requirement("the square of a reward rate", earning.rate**2, strict=True)
             for amount in earning.amounts:
                 if isinstance(amount, Law):
                     yield from amount._requirements()
                     yield from amount._moment_requirements(orders[measure])
+
+    def is_heavy(self, orders: Orders) -> bool:
+        """Whether this moment, or a lower one, involves an infinite one."""
+        return any(self.moment(lower).has(INFINITE) for lower in up_to(orders)[1:])
 
     def is_nonnegative(self, positive: frozenset[sympy.Expr]) -> bool:
         """Whether every measure is known to be 0 or more."""
@@ -80,7 +93,7 @@ class Jump(NamedTuple):
         signs: set[int | None] = set()
         if joint is not None and is_infinite(self.law._mixed_moment(0, {joint: order})):
             signs.add(1 if self.law._reward_is_nonnegative(joint) else None)
-        if rate != 0 and is_infinite(self.law.moment(order)):
+        if rate != 0 and is_infinite(sojourn_moment(self.law, order)):
             signs.add(1 if is_nonnegative(rate, positive) else -1 if is_negative(rate, positive) else None)
         for amount in amounts:
             if isinstance(amount, Law) and is_infinite(moment := amount.moment(order)):
@@ -96,7 +109,7 @@ class Measures:
     """The measures of one model."""
 
     def __init__(self, model: Model) -> None:
-        self._graph = model._graph
+        self._graph, self._discrete = model._graph, model._rests_by_steps
         self.names = ("time", "steps", *model.rewards)
         self._rewards = (None, None, *model.rewards.values())
         self._by_transition = {key[0] for reward in model.rewards.values() for key in reward.per_transition}
@@ -154,6 +167,11 @@ class Measures:
         visit = (reward.per_visit[state],) if state in reward.per_visit else ()
         return Earning(reward.per_time.get(state, sympy.S.Zero), visit + extra)
 
+    def at_rest(self, i: int, measure: int) -> Jump:
+        """One unit of time in a state without transitions. In discrete time that is a step, and earns like one."""
+        earning = self.earning(self._graph.states[i], ONE_STEP, measure)
+        return Jump(ONE_STEP, ((measure, earning if self._discrete else Earning(earning.rate)),))
+
     def _on_transitions(self, i: int, measure: int) -> tuple[tuple[Amount, ...], ...]:
         reward, states = self._rewards[measure], self._graph.states
         table = reward.per_transition if reward else {}
@@ -193,8 +211,20 @@ def binomial(orders: Orders, lower: Orders) -> int:
     return math.prod(map(math.comb, orders, lower))
 
 
-def _marked(moment: sympy.Expr) -> sympy.Expr:
-    return INFINITE if is_infinite(moment) else moment
+def sojourn_moment(law: Law, r: int) -> sympy.Expr:
+    """A time is not negative, so after an infinite moment all are infinite, even those that its law does not give."""
+    try:
+        return law.moment(r)
+    except SmpError:
+        with suppress(SmpError):
+            if any(is_infinite(law.moment(lower)) for lower in range(1, r)):
+                return sympy.oo
+        raise
+
+
+def _marked(moment: sympy.Expr, part: int = 1) -> sympy.Expr:
+    """Each part of a jump has its own power of the marker, so that a gain and a loss cannot cancel it."""
+    return INFINITE**part if is_infinite(moment) else moment
 
 
 def _expansion(earning: Earning, order: int) -> list[sympy.Expr]:
@@ -203,8 +233,8 @@ def _expansion(earning: Earning, order: int) -> list[sympy.Expr]:
     if not amounts:
         return [sympy.S.Zero] * order + [rate**order]
     moments = [sympy.S.One] + [sympy.S.Zero] * order
-    for amount in amounts:
-        own = [_marked(amount.moment(r)) if isinstance(amount, Law) else amount**r for r in range(order + 1)]
+    for part, amount in enumerate(amounts, 2):
+        own = [_marked(amount.moment(r), part) if isinstance(amount, Law) else amount**r for r in range(order + 1)]
         moments = [
             sympy.Add(*(math.comb(r, k) * moments[k] * own[r - k] for k in range(r + 1))) for r in range(order + 1)
         ]

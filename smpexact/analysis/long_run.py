@@ -10,18 +10,17 @@ from smpexact.algebra.ring import Ratio
 from smpexact.algebra.signs import is_zero
 from smpexact.algebra.tidy import tidy, to_sympy
 from smpexact.algebra.values import is_infinite
-from smpexact.analysis.equations import Equations, Stopping
+from smpexact.analysis.equations import Stopping
 from smpexact.analysis.hitting import Hitting
 from smpexact.analysis.jumps import TIME, measures_of
 from smpexact.analysis.question import Question
 from smpexact.analysis.visits import expected_visits
+from smpexact.engine.graph import Components
 from smpexact.errors import SmpError, UndefinedError, at, shorten
 from smpexact.model import display
-from smpexact.model.building import ONE_STEP
 from smpexact.model.graph import State
-from smpexact.model.laws.base import Law
 from smpexact.model.model import Model
-from smpexact.model.requirements import relations
+from smpexact.model.requirements import Requirement, relations
 from smpexact.model.selection import start_distribution
 
 
@@ -42,9 +41,9 @@ def stationary(model: Model, start: Any = None) -> "Stationary":
 
 def closed_classes(model: Model, starts: Any = None) -> list[list[int]]:
     """The sets of states that are never left, among those that the starts reach (by default all)."""
-    equations = Equations(model._graph, Stopping(frozenset()))
-    numbers = equations.components.reachable(range(len(model.states)) if starts is None else starts)
-    return sorted(sorted(equations.components.members[n]) for n in numbers if equations.is_closed(n))
+    components = Components(len(model.states), model._graph.destinations.__getitem__)
+    numbers = components.reachable(range(len(model.states)) if starts is None else starts)
+    return sorted(sorted(components.members[n]) for n in numbers if not components.exits[n])
 
 
 class Stationary(Mapping[State, sympy.Expr]):
@@ -71,6 +70,7 @@ class Stationary(Mapping[State, sympy.Expr]):
                 "so the long run depends on where it begins; give a start"
             )
         self._problems: list[Hitting] = []
+        self._needs: list[Requirement] = []
         self._classes = [(_Class(model, members), sympy.S.One) for members in classes]
         if weights is not None and len(classes) > 1:
             recurrent = frozenset(i for members in classes for i in members)
@@ -87,7 +87,8 @@ class Stationary(Mapping[State, sympy.Expr]):
         needs = [need for h in problems for need in h._question.requirements(())]
         for closed, _ in self._classes:
             needs += closed.cycle._question.requirements([closed.cycle._orders((None, 1)), *closed.cycle._asked])
-        return relations(needs)
+            needs += closed.needs
+        return relations(needs + self._needs)
 
     @cached_property
     def embedded(self) -> dict[State, sympy.Expr]:
@@ -113,12 +114,18 @@ class Stationary(Mapping[State, sympy.Expr]):
         """The limit of Var[R(t)]/t. It is `oo` if closed classes with different rates can be entered."""
         rates = [closed.rate(of) for closed, _ in self._classes]
         if not all(is_zero(rate - rates[0]) for rate in rates):
+            spread = sympy.Add(*((rate - rates[0]) ** 2 for rate in rates))
+            self._needs.append(Requirement("the spread of the rates", spread, strict=True))
             return sympy.oo
         return tidy(sympy.Add(*(chance * closed.variance(of) for closed, chance in self._classes)))
 
     def mean_first_passage_times(self) -> sympy.Matrix:
         """The mean time from each state to each, in the order of `model.states`; return times on the diagonal."""
+        if self._model._unobserved:
+            raise SmpError("a reduced model never enters its excluded states; ask the full model, or use hitting")
         count = len(self._model.states)
+        everywhere = Hitting(Question(self._model, dict.fromkeys(range(count), sympy.S.One), Stopping(frozenset())))
+        self._needs += everywhere._question.requirements([everywhere._orders((None, 1))])
         matrix = sympy.zeros(count)
         for j in range(count):
             for i in range(count):
@@ -147,6 +154,7 @@ class _Class:
     def __init__(self, model: Model, members: list[int]) -> None:
         self.model, self.members = model, members
         self.cycle = Hitting(Question(model, {members[0]: sympy.S.One}, Stopping(frozenset(members[:1]))))
+        self.needs: list[Requirement] = []
         self.absorbs = not model._graph.destinations[members[0]]
 
     def shares(self, timed: bool) -> dict[int, sympy.Expr]:
@@ -196,20 +204,18 @@ class _Class:
             raise UndefinedError(f"the time or {of!r} has an infinite moment over one cycle; use lighter tails")
         return values
 
-    def _at_rest(self, of: str) -> tuple[sympy.Expr, sympy.Expr]:
-        """The mean and variance of what an absorbing state earns in a unit of time."""
+    def _at_rest(self, of: str, order: int) -> sympy.Expr:
+        """A raw moment of what an absorbing state earns in a unit of time."""
         measures = measures_of(self.model)
-        rate, amounts, _ = measures.earning(self.model.states[self.members[0]], ONE_STEP, measures.number(of))
-        amount = amounts[0] if amounts and self.model.kind == "dtmc" else sympy.S.Zero
-        if not isinstance(amount, Law):
-            return rate + amount, sympy.S.Zero
-        if is_infinite(amount.moment(2)):
+        jump, orders = measures.at_rest(self.members[0], measures.number(of)), self.cycle._orders((of, order))
+        if jump.is_heavy(orders):
             raise UndefinedError(f"{of!r} has an infinite moment in an absorbing state; use lighter tails")
-        return rate + amount.moment(1), amount.moment(2) - amount.moment(1) ** 2
+        self.needs += jump.requirements(orders)
+        return jump.moment(orders)
 
     def rate(self, of: str) -> sympy.Expr:
         if self.absorbs:
-            return self._at_rest(of)[0]
+            return self._at_rest(of, 1)
 
         def compute() -> Ratio:
             reward, time = self._moments(of, (1, 0), (0, 1))
@@ -220,7 +226,7 @@ class _Class:
     def variance(self, of: str) -> sympy.Expr:
         """E[(R - rate * T)^2] / E[T] over a cycle: the central limit theorem for regenerative processes."""
         if self.absorbs:
-            return self._at_rest(of)[1]
+            return self._at_rest(of, 2) - self._at_rest(of, 1) ** 2
 
         def compute() -> Ratio:
             rr, rt, tt, r, t = self._moments(of, (2, 0), (1, 1), (0, 2), (1, 0), (0, 1))

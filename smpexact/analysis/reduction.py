@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy
@@ -12,7 +12,7 @@ from smpexact.algebra.tidy import to_sympy
 from smpexact.analysis.jumps import INFINITE, TIME, Jump, Orders, involved, measures_of, up_to
 from smpexact.analysis.question import exclusion_order
 from smpexact.analysis.recurrences import Rows, exclude
-from smpexact.errors import SmpError, at
+from smpexact.errors import SmpError, UndefinedError, at
 from smpexact.model import display
 from smpexact.model.graph import Exits, Graph, State
 from smpexact.model.laws.base import Law
@@ -89,8 +89,21 @@ class ReducedModel(Model):
         """The reduced phase space."""
         return tuple(state for i, state in enumerate(self.states) if i not in self._unobserved)
 
-    def _substituted(self, change: Substitution, **options: Any) -> Model:
-        return reduce(self._reduction.model._changed(change), [self.states[i] for i in self._reduction.order])
+    def _changed(self, change: Substitution) -> Model:
+        full = self._reduction.model
+        model = reduce(full._changed(change), [self.states[i] for i in self._reduction.order])
+        for name in (name for name in self._rewards if name not in full.rewards):
+            with at(f"reward {name!r}"):
+                model._rewards[name] = change.reward(self._rewards[name], self._graph, partial(self._moves, model))
+        return model
+
+    def _moves(self, changed: Model, i: int) -> dict[int, int]:
+        old, new = self._graph.destinations[i], changed._graph.destinations[i]
+        return {k: k if old == new else new.index(j) for k, j in enumerate(old) if j in new}
+
+    @property
+    def _rests_by_steps(self) -> bool:
+        return self._reduction.model._rests_by_steps
 
     def _table(self) -> tuple[str, tuple[str, ...], Iterable[tuple[Any, ...]], list[str]]:
         title, header, rows, notes = super()._table()
@@ -102,12 +115,13 @@ class _Reduction:
 
     def __init__(self, model: Model, order: tuple[int, ...]) -> None:
         self.model, self.order = model, order
-        excluded = set(order)
+        excluded = self.excluded = frozenset(order)
         self.changed = [i for i, row in enumerate(model._graph.destinations) if not excluded.isdisjoint(row)]
         self.involved = sorted(excluded.union(self.changed))
         self.ring = Ring()
         self.lock = threading.RLock()
         self._rows: dict[Any, Rows] = {}
+        self._requirements: dict[int, list[Requirement]] = {}
         # A moment that a law lacks is carried as a symbol, so that only the entries that need it fail.
         self._lacking: dict[sympy.Expr, str] = {}
 
@@ -159,20 +173,40 @@ class _Reduction:
         zero = measures_of(self.model).zero
         return value / self.rows(zero)[i][j][zero]
 
-    def jumps(self, measures: tuple[int, ...]) -> set[Jump]:
-        return {jump for i in self.involved for jump, _ in measures_of(self.model).groups(i, measures)}
+    def states_after(self, i: int) -> list[int]:
+        """A state, and the excluded ones that its reduced jump can pass through."""
+        found, seen = [i], {i}
+        for state in found:
+            fresh = self.excluded.intersection(self.model._graph.destinations[state]) - seen
+            found += sorted(fresh)
+            seen |= fresh
+        return found
+
+    def jumps(self, i: int, j: int, measures: tuple[int, ...]) -> list[Jump]:
+        """The kinds of jump of which the reduced jump from i to j is made."""
+        rows, measured = self.rows(measures_of(self.model).zero), measures_of(self.model)
+        found = (
+            jump
+            for state in self.states_after(i)
+            for jump, positions in measured.groups(state, measures)
+            for to in map(self.model._graph.destinations[state].__getitem__, positions)
+            if to == j or (to in self.excluded and j in rows[to])
+        )
+        return list(dict.fromkeys(found))
 
     @cached_property
     def laws(self) -> list[Law]:
         return [part for law in self.model._laws() for part in law._with_parts()]
 
-    @cached_property
-    def requirements(self) -> list[Requirement]:
-        return [need for exits in self.model._graph.distinct_exits(self.involved) for need in exits.requirements()]
+    def requirements(self, i: int) -> list[Requirement]:
+        if i not in self._requirements:
+            exits = self.model._graph.distinct_exits(self.states_after(i))
+            self._requirements[i] = list(dict.fromkeys(need for row in exits for need in row.requirements()))
+        return self._requirements[i]
 
-    def is_nonnegative(self, measures: tuple[int, ...]) -> bool:
-        positive = positive_parts(self.requirements)
-        return all(jump.is_nonnegative(positive) for jump in self.jumps(measures))
+    def is_nonnegative(self, i: int, j: int, measures: tuple[int, ...]) -> bool:
+        positive = positive_parts(self.requirements(i))
+        return all(jump.is_nonnegative(positive) for jump in self.jumps(i, j, measures))
 
 
 class Passage(Law):
@@ -194,11 +228,11 @@ class Passage(Law):
         orders = measures.orders((TIME, r), *((measures.number(name), order) for name, order in rewards.items()))
         with reduction.lock:
             value = reduction.conditional(reduction.rows(orders)[self._i][self._j][orders], self._i, self._j)
-            if not value.involves(INFINITE):
-                return to_sympy(value)
-        if not reduction.is_nonnegative(involved(orders)):
-            raise SmpError("it involves infinite moments of a signed reward; ask the full model")
-        return sympy.oo
+            if INFINITE in reduction.ring.generators.expressions:
+                heavy = any(jump.is_heavy(orders) for jump in reduction.jumps(self._i, self._j, involved(orders)))
+                if heavy and not reduction.is_nonnegative(self._i, self._j, involved(orders)):
+                    raise UndefinedError("it involves infinite moments of a signed reward; ask the full model")
+            return sympy.oo if value.involves(INFINITE) else to_sympy(value)
 
     def _transform(self, s: sympy.Expr) -> sympy.Expr:
         reduction = self._reduction
@@ -206,15 +240,15 @@ class Passage(Law):
             return to_sympy(reduction.conditional(reduction.transforms(s)[self._i][self._j][()], self._i, self._j))
 
     def _requirements(self) -> Iterable[Requirement]:
-        return self._reduction.requirements
+        return self._reduction.requirements(self._i)
 
     def _moment_requirements(self, r: int) -> Iterable[Requirement]:
         count = len(measures_of(self._reduction.model).names)
-        jumps = [(m, jump) for m in range(count) for jump in self._reduction.jumps((m,))]
+        jumps = [(m, jump) for m in range(count) for jump in self._reduction.jumps(self._i, self._j, (m,))]
         return [need for m, jump in jumps for need in jump.requirements(tuple(r * (k == m) for k in range(count)))]
 
     def _reward_is_nonnegative(self, name: str) -> bool:
-        return self._reduction.is_nonnegative((measures_of(self._reduction.model).number(name),))
+        return self._reduction.is_nonnegative(self._i, self._j, (measures_of(self._reduction.model).number(name),))
 
     def _names(self, name: str) -> bool:
         return any(law._names(name) for law in self._reduction.model._laws())

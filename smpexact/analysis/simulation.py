@@ -9,12 +9,13 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from numbers import Real
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from smpexact.analysis.hitting import Hitting
+from smpexact.analysis.hitting import Hitting, question_of
 from smpexact.analysis.question import NOWHERE
 from smpexact.analysis.sampling import as_float, stream
 from smpexact.errors import LimitError, SmpError, at, suggestion
@@ -81,9 +82,9 @@ def simulate(
     ):
         if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
             raise SmpError(f"{name} must be a whole number, {least} or more, not {value!r}")
-    if not 0 < confidence < 1:
+    if not isinstance(confidence, Real) or not 0 < confidence < 1:
         raise SmpError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}")
-    question, process = h._question, _Process(h, of, np.random.default_rng(seed))
+    question, process = question_of(h), _Process(h, of, np.random.default_rng(seed))
     if process.can_miss and not question.conditional and of in h.model.rewards:
         raise SmpError("the target may be missed, and then a reward has no total; use given(), or --given")
     totals = []
@@ -99,6 +100,8 @@ def simulate(
     if len(totals) < 2:
         raise SmpError(f"only {len(totals)} of {runs:,} runs met the condition; make more runs")
     values, count = np.array(totals), len(totals)
+    if not abs(values).max() < 1e70:
+        raise SmpError("the totals are too large for floating point; rescale them, or use lighter tails")
     squares = (values - values.mean()) ** 2 * count / (count - 1)
     return Simulation(_share(count, count, z), _average(values, z), _average(squares, z), count, confidence)
 

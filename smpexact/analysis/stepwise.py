@@ -32,7 +32,8 @@ def hitting_by_step(
     `targets` is the paper's D_1, ..., D_h; each may be empty. `models` is a list of h models, a function of n = 1, ...,
     h, or one model for all steps. `transitions` is likewise a list of h sets of transitions that stop the process. A
     path that has not stopped after h jumps misses the target, so make the last target every state to stop them all, as
-    the paper does. The result's states are pairs (n, state); `hit` takes such a pair or a plain state.
+    the paper does; only a state without transitions, outside discrete time, still never jumps.
+    The result's states are pairs (n, state); `hit` takes such a pair or a plain state.
 
     >>> import smpexact as sx
     >>> def year(n):
@@ -61,6 +62,14 @@ def hitting_by_step(
         with at(f"the target of step {n}"):
             every = isinstance(target, tuple) and not plain.has(target) and set(target) == set(model.states)
             chosen = state_set(plain, [] if target is None else list(target) if every else target, model.labels)
+            unseen = {plain.index[model.states[i]] for i in model._unobserved}
+            if unseen & chosen and not {plain.index[state] for state in model.states} <= unseen | chosen:
+                raise SmpError(
+                    f"the state {plain.states[min(unseen & chosen)]!r} has been excluded; ask the full model"
+                )
+        for name, members in model.labels.items():
+            if not plain.has(name) and (entered := chosen.intersection(map(plain.index.__getitem__, members))):
+                aliases.setdefault(name, set()).update(n * len(index) + j for j in entered)
         stops += [(n, plain.states[j]) for j in chosen]
         for j in chosen:
             aliases.setdefault(plain.states[j], set()).add(n * len(index) + j)
@@ -105,7 +114,7 @@ def _unrolled(steps: Sequence[Model], plain: Graph) -> Model:
         for i, row in enumerate(graph.destinations):
             destinations[here[i]], exits[here[i]] = tuple(here[j] + width for j in row), graph.exits[i]
         # In discrete time an absorbing state stays put for one step. Otherwise its sojourn never ends.
-        for k in range(n * width, (n + 1) * width) if model.kind == "dtmc" else ():
+        for k in range(n * width, (n + 1) * width) if model._rests_by_steps else ():
             if not destinations[k]:
                 destinations[k], exits[k] = (k + width,), _STAY
         for name, reward in model.rewards.items():

@@ -7,7 +7,7 @@ import sympy
 
 from smpexact.algebra.ring import Ratio
 from smpexact.analysis.equations import Outcome
-from smpexact.analysis.jumps import INFINITE, Jump, Orders, involved, up_to
+from smpexact.analysis.jumps import INFINITE, Orders, involved
 from smpexact.analysis.moments import MomentSolver
 from smpexact.errors import UndefinedError
 
@@ -24,6 +24,7 @@ def after_a_miss(solver: MomentSolver, starts: Collection[int], orders: Orders, 
         if measure > 1:
             states = solver.equations.reachable(starts)
             jumps = {jump for i in states for jump, _ in solver.measures.groups(i, (measure,))}
+            jumps |= {solver.measures.at_rest(i, measure) for i in states if not solver.equations.row(i)}
             known = positive()
             if not all(jump.is_nonnegative(known) for jump in jumps):
                 raise UndefinedError(
@@ -41,7 +42,7 @@ def interpreted(
         return value
     measures = involved(orders)
     jumps = list(solver.jumps(starts, measures, outcome))
-    heavy = [jump for jump in jumps if _is_heavy(jump, orders)]
+    heavy = [jump for jump in jumps if jump.is_heavy(orders)]
     if not heavy:
         return value
     known = positive()
@@ -59,7 +60,3 @@ def interpreted(
         f"this moment of {names} involves infinite moments that may have opposite signs, so it is undefined "
         "(oo - oo); ask for a lower order, fix the signs of the parameters, or split gains from losses"
     )
-
-
-def _is_heavy(jump: Jump, orders: Orders) -> bool:
-    return any(jump.moment(lower).has(INFINITE) for lower in up_to(orders)[1:])

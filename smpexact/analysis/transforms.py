@@ -15,7 +15,7 @@ from smpexact.algebra.signs import is_negative, is_zero
 from smpexact.algebra.tidy import tidy, to_sympy
 from smpexact.algebra.values import Value
 from smpexact.analysis.equations import STOP, Outcome
-from smpexact.analysis.hitting import Hitting
+from smpexact.analysis.hitting import Hitting, question_of
 from smpexact.analysis.jumps import STEPS, Jump
 from smpexact.errors import SmpError, at
 from smpexact.model.building import ONE_STEP
@@ -35,7 +35,7 @@ def transform(h: Hitting, s: Value, of: str | None = None, hit: Any = None) -> s
     >>> sx.transform(sx.hitting(sx.Model.ctmc([(0, 1, "a"), (1, 2, "b")]), 0, 2), "s")
     a*b/((a + s)*(b + s))
     """
-    question, s = h._question, _argument(h, s)
+    question, s = question_of(h), _argument(h, s)
     measure, outcome = question.solver.measures.number(of), question.outcome(hit)
     if is_negative(s) or (s.is_number and s != 0 and not _is_nonnegative(h, measure, outcome)):
         raise SmpError(f"the transform may be infinite at {s}; ask for it at a symbol, and check where it converges")
@@ -49,10 +49,10 @@ def generating_function(h: Hitting, z: Value, hit: Any = None) -> sympy.Expr:
     >>> sx.generating_function(sx.hitting(sx.Model.dtmc([(0, 0, "1/2"), (0, 1, "1/2")]), 0, 1), "z")
     z/(2 - z)
     """
-    z = _argument(h, z)
+    question, z = question_of(h), _argument(h, z)
     if is_negative(1 - z**2):
         raise SmpError(f"the generating function may be infinite at {z}; ask for it at a symbol, or between -1 and 1")
-    return _surviving(h, STEPS, h._question.outcome(hit), lambda _: z)
+    return _surviving(h, STEPS, question.outcome(hit), lambda _: z)
 
 
 def step_probabilities(h: Hitting, n: int, hit: Any = None) -> list[sympy.Expr]:
@@ -64,7 +64,7 @@ def step_probabilities(h: Hitting, n: int, hit: Any = None) -> list[sympy.Expr]:
     """
     if isinstance(n, bool) or not hasattr(n, "__index__") or n < 0:
         raise SmpError(f"the number of steps must be a whole number, 0 or more, not {n!r}")
-    question, graph, ring = h._question, h.model._graph, Ring()
+    question, graph, ring = question_of(h), h.model._graph, Ring()
     outcome, equations = question.outcome(hit), question.solver.equations
     with equations.lock:
         states = equations.reachable(question.moving)

@@ -41,19 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def closed_classes(model: Model) -> list[list[int]]:
-    """The classes that are never left, by the positions of their states."""
-    from smpexact.engine.graph import Components
-
-    components = Components(len(model.states), model._graph.destinations.__getitem__)
-    for i in range(len(model.states)):
-        components.explore(i)
-    return sorted(
-        sorted(inside) for inside, exits in zip(components.members, components.exits, strict=True) if not exits
-    )
-
-
 def _summary(model: Model, most: int | None) -> list[tuple[str, str]]:
+    from smpexact.analysis.long_run import closed_classes
     from smpexact.formats.symbols import declaration
 
     def listed(texts: Iterable[str], count: int) -> str:

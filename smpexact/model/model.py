@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -15,7 +15,7 @@ from smpexact.model import display, exploration, foreign, matrices
 from smpexact.model.building import build
 from smpexact.model.graph import Graph, State
 from smpexact.model.laws.base import Law, substitution
-from smpexact.model.race.clocks import Clocks, build_race, clock_edges, substituted_edges
+from smpexact.model.race.clocks import Clocks, build_race, clock_edges, clock_moves, substituted_edges
 from smpexact.model.rewards import Reward, read_reward
 from smpexact.model.selection import start_distribution, state_set
 from smpexact.model.substitution import Substitution
@@ -293,6 +293,11 @@ class Model:
         return self._kind
 
     @property
+    def _rests_by_steps(self) -> bool:
+        """Whether a state without transitions steps to itself, as in discrete time, or just waits for ever."""
+        return self._kind == "dtmc"
+
+    @property
     def states(self) -> tuple[State, ...]:
         """The states, in the order of the matrices' rows."""
         return self._graph.states
@@ -397,9 +402,12 @@ class Model:
         if isinstance(initial, dict):
             initial = {state: change(weight) for state, weight in initial.items()}
         model = self._substituted(change, states=self.states, labels=self._labels, initial=initial, target=self._target)
+        moves = partial(change.moves, self._graph)
+        if self._kind == "race":  # Its weights can be 0/0 at a boundary, so the clocks say which jumps remain.
+            moves = partial(clock_moves, self._clocks, model._clocks, change)
         for name, reward in self.rewards.items():
             with at(f"reward {name!r}"):
-                model._rewards[name] = change.reward(reward, self._graph, model._graph)
+                model._rewards[name] = change.reward(reward, self._graph, moves)
         for cached in ("parameters", "rewards"):
             model.__dict__.pop(cached, None)
         return model

@@ -31,7 +31,7 @@ class Requirement(NamedTuple):
 def relations(requirements: Iterable[Requirement]) -> tuple[sympy.Rel, ...]:
     """The requirements that depend on parameters, each once, without those that follow from positive symbols."""
     distinct = dict.fromkeys(
-        (value if bound else value.as_content_primitive()[1], bound, strict)
+        (value if bound else _deciding(value), bound, strict)
         for _, value, strict, bound in dict.fromkeys(requirements)
         if not (value - bound).is_number
     )
@@ -50,4 +50,11 @@ def relations(requirements: Iterable[Requirement]) -> tuple[sympy.Rel, ...]:
 def positive_parts(requirements: Iterable[Requirement]) -> frozenset[sympy.Expr]:
     """The formulas that these requirements keep from being negative."""
     excesses = {need.value - need.bound for need in requirements if not need.value.is_number}
-    return frozenset(excesses | {excess.as_content_primitive()[1] for excess in excesses})
+    return frozenset(excesses | set(map(_deciding, excesses)))
+
+
+def _deciding(value: sympy.Expr) -> sympy.Expr:
+    """What decides a formula's sign: p for 2*p*exp(-x)."""
+    value = value.as_content_primitive()[1]
+    kept = [factor for factor in sympy.Mul.make_args(value) if not isinstance(factor, sympy.exp)]
+    return sympy.Mul(*kept) if value.is_Mul and kept else value

@@ -1,7 +1,9 @@
 """Named rewards, and what one jump earns."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from types import MappingProxyType
 from typing import Any
 
@@ -56,9 +58,10 @@ def read_reward(
         _converted(jumps, reader.law_or_value, "per_transition"),
     )
     reader.check_names()
+    counts = cache(lambda i: Counter(graph.destinations[i]))
     for key in reward.per_transition:
         i, j = graph.index[key[0]], graph.index[key[1]]
-        count = graph.destinations[i].count(j)
+        count = counts(i)[j]
         if not count and (i, j) not in graph.impossible:
             raise SmpError(f"per_transition: there is no {graph.name(i, j)}; check its direction")
         if len(key) == 3 and key[2] not in range(count):

@@ -1,6 +1,8 @@
 """The parts of a model with values in place of parameters."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import sympy
@@ -45,17 +47,30 @@ class Substitution:
                 edges.append((states[i], states[j], weight, *rest))
         return edges
 
-    def reward(self, reward: Reward, graph: Graph, changed: Graph) -> Reward:
-        """A reward of `graph`, for `changed`. Parallel transitions are numbered anew as some vanish."""
+    def moves(self, graph: Graph, i: int) -> dict[int, int]:
+        """For each jump of a state that stays possible, its old and its new position in the row."""
+        kept = (k for k, weight in enumerate(graph.exits[i].weights) if not is_zero(self(weight)))
+        return {old: new for new, old in enumerate(kept)}
+
+    def reward(self, reward: Reward, graph: Graph, moves: Callable[[int], dict[int, int]]) -> Reward:
+        """A reward of the model with this graph. Parallel transitions are numbered anew as some vanish."""
         jumps: dict[Any, Amount] = {}
+
+        @cache
+        def new_positions(i: int) -> dict[int, list[int | None]]:
+            moved, found = moves(i), defaultdict(list)
+            for k, j in enumerate(graph.destinations[i]):
+                found[j].append(moved.get(k))
+            return found
+
         for key, amount in reward.per_transition.items():
             i, j = graph.index[key[0]], graph.index[key[1]]
-            parallel = [w for k, w in zip(graph.destinations[i], graph.exits[i].weights, strict=True) if k == j]
-            left = changed.destinations[i].count(j)
-            if left and (len(key) == 2 or left == len(parallel)):
+            parallel = new_positions(i)[j]
+            left = [position for position in parallel if position is not None]
+            if left and len(key) == 2:
                 jumps[key] = amount
-            elif left and (kept := [not is_zero(self(weight)) for weight in parallel])[key[2]]:
-                jumps[(*key[:2], sum(kept[: key[2]]))] = amount
+            elif left and parallel[key[2]] is not None:
+                jumps[(*key[:2], left.index(parallel[key[2]]))] = amount
         tables: tuple[Mapping[Any, Amount], ...] = (reward.per_time, reward.per_visit, jumps)
         return Reward(
             *({k: new for k, old in table.items() if (new := self(old)) is not sympy.S.Zero} for table in tables)

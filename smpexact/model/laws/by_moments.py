@@ -83,9 +83,14 @@ class Generic(Law):
         return int(match[1]) if match else None
 
     def _leading(self) -> list[sympy.Expr]:
-        return [self._moment(r) for r in range(1, min(max([2, *self.known]), _MAX_CHECKED_MOMENTS) + 1)]
+        orders = range(1, min(max([2, *self.known]), _MAX_CHECKED_MOMENTS) + 1)
+        return [self.known.get(r, self._symbol(r)) for r in orders]
 
     def _moment(self, r: int) -> sympy.Expr:
+        if r not in self.known and any(order < r and is_infinite(x) for order, x in self.known.items()):
+            if r % 2:
+                raise SmpError(f"{self} has an infinite moment below order {r}, so that one has no value; add it as oo")
+            return sympy.oo
         return self.known.get(r, self._symbol(r))
 
     def _transform(self, s: sympy.Expr) -> sympy.Expr:
@@ -222,7 +227,7 @@ def _of_a_time(moments: Sequence[sympy.Expr]) -> list[Requirement]:
     if moments and moments[0] is not sympy.oo:
         need = Requirement("the mean time", moments[0])
         need.check()
-        if not _is_moment_sequence(moments):
+        if not _is_moment_sequence(moments) or (moments[0] == 0 and any(map(is_infinite, moments))):
             raise SmpError("only a variable that can be negative has these moments, so they cannot be those of a time")
         return [need]
     return []

@@ -1,16 +1,18 @@
 """sympy.stats random variables as laws."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import lru_cache
 
 import sympy
 
-from smpexact.algebra.printing import brief
+from smpexact.algebra.signs import is_nonnegative
 from smpexact.algebra.tidy import tidy
 from smpexact.algebra.values import is_infinite, is_random, without_floats
-from smpexact.errors import SmpError
+from smpexact.errors import SmpError, UndefinedError
 from smpexact.model.laws import families
 from smpexact.model.laws.base import Law
 from smpexact.model.laws.composite import Discrete
+from smpexact.model.laws.stats_moments import FORMULAS, checked_expectation
 from smpexact.model.requirements import Requirement
 
 # These have exact formulas here, which are faster than integrating and right about infinite moments.
@@ -32,16 +34,26 @@ def from_random_variable(variable: sympy.Expr) -> Law:
     """The law of a random variable, or of a formula in random variables."""
     from sympy import stats
     from sympy.stats.frv import FinitePSpace
+    from sympy.stats.rv import SinglePSpace, random_symbols
 
     variable = without_floats(variable)
     distribution = getattr(getattr(variable, "pspace", None), "distribution", None)
-    if family := _FAMILIES.get(type(distribution).__name__):
-        return family(*distribution.args)  # type: ignore[union-attr]
+    if distribution is not None and (family := _FAMILIES.get(type(distribution).__name__)):
+        return family(*distribution.args)
     if isinstance(stats.pspace(variable), FinitePSpace):
         density = stats.density(variable)
         if isinstance(table := getattr(density, "dict", density), dict | sympy.Dict):
             return Discrete(dict(table))
+    for source in random_symbols(variable):
+        if not isinstance(source.pspace, SinglePSpace) or any(map(is_random, source.pspace.distribution.args)):
+            raise SmpError(
+                f"the random variable {source} is conditioned, compound or joint, and its moments cannot be confirmed; "
+                "define it by its density with sympy.stats.ContinuousRV, or state the law by Moments"
+            )
     return RandomVariable(variable)
+
+
+_law_of = lru_cache(maxsize=64)(from_random_variable)
 
 
 class RandomVariable(Law):
@@ -64,28 +76,61 @@ class RandomVariable(Law):
         yield from symbols
 
     def _expectation(self, value: sympy.Expr, what: str) -> sympy.Expr:
-        from sympy import stats
-
-        try:
-            result = stats.E(value).doit()
-        except Exception:  # sympy.stats fails in many ways, and all mean the same here.
-            result = sympy.nan
-        if is_infinite(result):
-            return result
-        unfinished = (sympy.Integral, sympy.Sum, stats.Expectation, sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I)
-        if result.has(*unfinished, sympy.Piecewise, sympy.AccumBounds, sympy.exp_polar):
+        sources = RandomVariable(value)._sources()
+        result = checked_expectation(value, sources[0]) if len(sources) == 1 else None
+        if result is None:
             raise SmpError(
-                f"sympy.stats finds no {what} of {self}; it may not exist. "
-                "Declare the parameters positive, or give the law by Moments"
+                f"sympy.stats gives no {what} of {self} that can be confirmed; it may be infinite. "
+                "Give the parameters values, declare them positive, or state the law by Moments"
             )
-        return tidy(sympy.gammasimp(sympy.expand_func(without_floats(result))))
+        return result
+
+    def _terms(self, r: int) -> list[tuple[sympy.Expr, list[tuple[sympy.Expr, int]]]] | None:
+        """The r-th power as coefficients times powers of independent sources, if it is a polynomial in them."""
+        sources = self._sources()
+        places = [sympy.Dummy() for _ in sources]
+        polynomial = self.variable.xreplace(dict(zip(sources, places, strict=True))).as_poly(*places)
+        if polynomial is None:
+            return None
+        return [
+            (c, [pair for pair in zip(sources, powers, strict=True) if pair[1]])
+            for powers, c in (polynomial**r).terms()
+        ]
 
     def _moment(self, r: int) -> sympy.Expr:
-        moment = self._expectation(self.variable**r, f"moment of order {r}")
-        # sympy sometimes continues a divergent integral analytically, which gives itself away by its sign.
-        if moment.is_extended_negative and (r % 2 == 0 or self._is_nonnegative(frozenset())):
-            raise SmpError(f"sympy.stats gives {brief(moment)} for the moment of order {r} of {self}; use Moments")
-        return moment
+        if self._sources() == [self.variable]:
+            return self._own_moment(r)
+        if (terms := self._terms(r)) is None:
+            return self._expectation(self.variable**r, f"moment of order {r}")
+        moments = [(c, [_law_of(source).moment(n) for source, n in powers]) for c, powers in terms]
+        if not any(is_infinite(moment) for _, factors in moments for moment in factors):
+            return tidy(sympy.Add(*(c * sympy.Mul(*factors) for c, factors in moments)))
+        if len(self._sources()) == 1 and self._is_nonnegative(frozenset()):
+            return sympy.oo
+        raise SmpError(f"the moment of order {r} of {self} involves infinite ones; use Sum, or separate rewards")
+
+    def _own_moment(self, r: int) -> sympy.Expr:
+        distribution = self.variable.pspace.distribution
+        if type(distribution).__name__ not in FORMULAS:
+            return self._expectation(self.variable**r, f"moment of order {r}")
+        formula, tail = FORMULAS[type(distribution).__name__]
+        if tail is not None and is_nonnegative(r - tail(*distribution.args)):
+            if r % 2 and is_infinite(_least(self.variable)):
+                raise UndefinedError(f"the moment of order {r} of {self} is oo - oo; ask for a lower order")
+            return sympy.oo
+        return tidy(formula(r, *distribution.args))
+
+    def _moment_requirements(self, r: int) -> Iterable[Requirement]:
+        if self._sources() != [self.variable]:
+            powers = {pair for _, pairs in self._terms(r) or () for pair in pairs}
+            return [need for source, n in sorted(powers, key=str) for need in _law_of(source)._moment_requirements(n)]
+        distribution = self.variable.pspace.distribution
+        _, tail = FORMULAS.get(type(distribution).__name__, (None, None))
+        if tail is None or not r:
+            return ()
+        if is_nonnegative(r - tail(*distribution.args)):
+            return self._moment_requirements(r - 1)
+        return [Requirement("the index of the tail", tail(*distribution.args), True, sympy.Integer(r))]
 
     def _transform(self, s: sympy.Expr) -> sympy.Expr:
         point = sympy.Dummy(positive=True)

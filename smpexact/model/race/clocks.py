@@ -122,13 +122,29 @@ def substituted_edges(states: Sequence[State], clocks: Clocks, change: Substitut
     edges = []
     for source, to, law in clock_edges(states, clocks):
         try:
-            if not (isinstance(law, Exponential) and is_zero(change(law.rate))):
+            if not _falls_silent(law, change):
                 edges.append(
                     (source, {j: change(p) for j, p in to.items()} if isinstance(to, dict) else to, change(law))
                 )
         except SmpError as error:
             raise at_transition(error, len(edges), transition_name(source, to)) from None
     return edges
+
+
+def clock_moves(old: Clocks, new: Clocks, change: Substitution, i: int) -> dict[int, int]:
+    """For each jump of a state that stays possible after a substitution, its old and its new position in the row."""
+
+    def positions(numbered: Iterable[tuple[int, Clock]]) -> dict[tuple[int, int], int]:
+        jumps = ((number, j) for number, clock in numbered if clock.can_win for j in clock.destinations)
+        return {jump: position for position, jump in enumerate(jumps)}
+
+    kept = [number for number, clock in enumerate(old[i]) if not _falls_silent(clock.law, change)]
+    after = positions(zip(kept, new[i], strict=True))
+    return {position: after[jump] for jump, position in positions(enumerate(old[i])).items() if jump in after}
+
+
+def _falls_silent(law: Law, change: Substitution) -> bool:
+    return isinstance(law, Exponential) and is_zero(change(law.rate))
 
 
 def _branches(table: Mapping[State, Any], reader: Reader, index: Mapping[State, int]) -> dict[int, sympy.Expr]:

@@ -115,10 +115,10 @@ class Piecewise(Contest):
                 )
             for k in ringing:
                 self._atoms[k].append((b, (before[k] - after[k]) * sympy.Mul(*after[:k], *after[k + 1 :])))
-            if not all(current):
-                break
             if end is not None:
                 self.needs.append(Requirement("a time", end, True, b))
+            if not all(current):
+                break
             for k, pieces in enumerate(self._pieces):
                 pieces.append((b, end, reduce(times, current[:k] + current[k + 1 :], density(current[k]))))
         if len(points) > 1:

@@ -11,7 +11,6 @@ import sympy
 from flint import fmpq
 
 from smpexact.algebra.values import is_infinite
-from smpexact.analysis.reduction import Passage
 from smpexact.errors import SmpError, SmpWarning
 from smpexact.model.laws.base import Law
 from smpexact.model.laws.by_moments import Generic, Moments
@@ -40,22 +39,7 @@ def conditions_of(given: Iterable[sympy.Rel]) -> tuple[Condition, ...]:
 
 def laws_of(model: Model | None) -> list[Law]:
     """Every law of a model, with those inside mixtures, races and the passages of a reduced model."""
-    found: dict[int, Law] = {}
-    pending: list[Any] = [model] if model is not None else []
-    seen = set()
-    while pending:
-        item = pending.pop()
-        if isinstance(item, Model) and id(item) not in seen:
-            seen.add(id(item))
-            pending += item._laws()
-        elif isinstance(item, Passage):
-            pending.append(item._reduction.model)
-        elif isinstance(item, Law) and id(item) not in found:
-            found[id(item)] = item
-            pending += item.arguments
-        elif isinstance(item, tuple):
-            pending += item
-    return list(dict.fromkeys(found.values()))
+    return list(dict.fromkeys(part for law in (model._laws() if model else ()) for part in law._with_parts()))
 
 
 @dataclass(frozen=True, eq=False)
