@@ -12,7 +12,7 @@ from flint import fmpz, fmpz_mpoly, fmpz_mpoly_ctx, fmpz_poly
 from smpexact.algebra.products import Element, is_homogeneous
 
 # Measured: with fewer terms, or a box emptier than this, converting costs more than it saves.
-_LEAST_TERMS = 400
+_LEAST_TERMS = 800
 _MOST_BOX_PER_TERM = 2
 
 

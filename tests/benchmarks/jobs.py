@@ -63,7 +63,7 @@ def ours(name, variant="plain", variance=False, kernel=None, limit=0):
 
         chosen = {"elimination": elimination.Elimination, "dense": dense.Dense, "refinement": refinement.Refinement}
         equations.kernel_for = lambda matrix, first: chosen[kernel](matrix)
-    finish = hitting.to_sympy
+    finish = hitting.settled
 
     def timed_finish(value):
         began = time.perf_counter()
@@ -71,7 +71,7 @@ def ours(name, variant="plain", variance=False, kernel=None, limit=0):
         result["tidy"] = time.perf_counter() - began
         return formula
 
-    hitting.to_sympy = timed_finish
+    hitting.settled = timed_finish
     signal.setitimer(signal.ITIMER_REAL, limit)
     began = time.perf_counter()
     try:
@@ -92,6 +92,8 @@ def ours(name, variant="plain", variance=False, kernel=None, limit=0):
 
 def peer(name, mode, limit):
     work = workload(name)
+    if mode == "modular":
+        return {"fingerprint": peers.modular_fingerprint(work)}
     seconds, mean = peers.solve_den(work, limit) if mode == "sympy" else peers.storm(work, mode, limit)
     return {"seconds": seconds, "fingerprint": fingerprint(mean)}
 

@@ -12,9 +12,10 @@ from fractions import Fraction
 from pathlib import Path
 
 import sympy
+from flint import nmod_mat
 from sympy.polys.matrices import DomainMatrix
 
-from tests.benchmarks.workloads import point
+from tests.benchmarks.workloads import PRIME, fingerprint, point
 
 
 def weights_of(work):
@@ -92,6 +93,20 @@ def solve_den(work, limit):
     seconds, (numerators, denominator) = timed(lambda: matrix.solve_den(ones), limit)
     mean = ring.to_sympy(numerators[place[work.start], 0].element) / ring.to_sympy(denominator)
     return seconds, value_at_point(mean, work)
+
+
+def modular_fingerprint(work):
+    """The fingerprint of the mean by a dense solve at the point, for workloads that no peer finishes."""
+    rows = weights_of(work)
+    place = {state: k for k, state in enumerate(rows)}
+    matrix = nmod_mat(len(place), len(place), PRIME)
+    for i, row in rows.items():
+        for j, weight in row.items():
+            residue = fingerprint(value_at_point(weight, work))
+            matrix[place[i], place[i]] += residue
+            if j in place:
+                matrix[place[i], place[j]] -= residue
+    return int(matrix.solve(nmod_mat(len(place), 1, [1] * len(place), PRIME))[place[work.start], 0])
 
 
 def value_at_point(formula, work):
