@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from smpexact.cli.main import main
-from tests.helpers import MODELS
+from tests.helpers import MODELS, ROOT
 
 PAPER, REPAIRABLE = str(MODELS / "paper.toml"), str(MODELS / "repairable.toml")
 
@@ -70,3 +70,8 @@ def test_help_does_not_import_sympy():
     )
     assert b"--target" in done.stdout
     assert b"sympy" not in done.stderr
+
+
+def test_the_readme_shows_what_its_command_prints(capsys):
+    main(["solve", REPAIRABLE])
+    assert f"```text\n{capsys.readouterr().out}```" in (ROOT / "README.md").read_text(encoding="utf-8")

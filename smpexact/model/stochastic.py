@@ -125,11 +125,14 @@ def _repaired(values: Sequence[sympy.Expr], total: sympy.Rational) -> list[sympy
     if abs(total.p - total.q) * per > slack * len(values) * total.q:
         return None
     simple = list(values)
+    misses = 0
     for k, value in enumerate(values):
         if places[k] is not None:
             p, q = simple_fraction(value.p, value.q, min(significant_digits(value), _DOUBLE_DIGITS - 2))
             if p and abs(p * value.q - value.p * q) * per <= slack * q * value.q:
                 simple[k] = ratio(p, q)
+            elif (misses := misses + 1) == 2:  # A row of measured values: the search is most of its cost.
+                break
     if any(map(operator.is_not, simple, values)) and add(simple) is sympy.S.One:
         return simple
     rounded = (

@@ -63,7 +63,7 @@ def peers():
         "Storm",
         "Storm / ours",
         "`solve_den`",
-        "agree",
+        "agrees",
     )
     for name in WORKLOADS:
         ours = median("ours", name=name)
@@ -88,7 +88,7 @@ def peers():
             bound + short(best),
             bound + short(best / ours["seconds"]),
             other["seconds"] if other else f"> {LEAST_LIMIT}",
-            "yes" if finished else "yes, with a dense solve",
+            "with a peer" if finished else "at one point",
         )
 
 
