@@ -1,5 +1,6 @@
 """The transitions of networkx graphs and sympy.stats chains. Neither package is imported."""
 
+import difflib
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,6 +12,7 @@ from smpexact.model.building import checked_kind
 from smpexact.model.graph import State, transition_name
 
 _ATTRIBUTES = {"smp": ("probability", "sojourn"), "dtmc": ("probability",), "ctmc": ("rate",), "race": ("clock",)}
+_TIMES = ("sojourn", "sojourn_time", "holding_time", "mean_time", "time", "duration", "delay", "law", "distribution")
 
 
 def is_network(given: Any) -> bool:
@@ -53,6 +55,12 @@ def _kind_of(present: set[Any], weight: str | None, sojourn: str | None) -> str:
         raise SmpError(f"the edges have {both}; say which is meant with kind='dtmc', 'ctmc', 'smp' or 'race'")
     if found in (["rate"], ["clock"]):
         return "ctmc" if found == ["rate"] else "race"
+    for name in () if timed else sorted(str(name) for name in present if name != weight):
+        if difflib.get_close_matches(name.lower(), _TIMES, cutoff=0.8):
+            raise SmpError(
+                f"the edges have {shorten(name, 40)!r} and no 'sojourn'; pass sojourn={shorten(name, 40)!r}, "
+                "or kind='dtmc' if each jump takes one unit of time"
+            )
     return "smp" if timed else "dtmc"
 
 

@@ -22,6 +22,11 @@ def frame_states(frame: Any, states: Iterable[State] | None) -> Iterable[State]:
     """The states: those given, or else the index, or else the columns if the index only counts the rows."""
     if states is not None:
         return states
+    if _has_margins(frame):
+        raise SmpError(
+            f"the last row and column, {shorten(repr(frame.columns[-1]), 60)}, hold the sums of the others; "
+            "pass table.iloc[:-1, :-1], or if they are a state list all the states with states="
+        )
     by_columns = _only_counts(frame.index) and set(map(str, frame.columns)).isdisjoint(map(str, frame.index))
     return list((frame.columns if by_columns else frame.index).tolist())
 
@@ -34,6 +39,20 @@ def aligned(frame: Any, names: Sequence[State]) -> Any:
     elif _only_counts(frame.columns) and not _are_named(frame.columns, names):
         columns = rows
     return frame.to_numpy()[rows][:, columns]
+
+
+def _has_margins(frame: Any) -> bool:
+    """As crosstab and pivot_table add them. Rescaled, they would pass for a state that takes half of each row."""
+    if min(frame.shape) < 3 or (cells := frame.to_numpy()).dtype.kind not in "iufO":
+        return False
+    try:
+        if not (corner := float(cells[-1, -1])) > 0 or not abs(float(cells[-1, :-1].sum()) - corner) < 1e-9 * corner:
+            return False
+        cells = cells.astype(float)
+    except (TypeError, ValueError, OverflowError):  # Formulas.
+        return False
+    errors = (abs(side[:, :-1].sum(axis=1) - side[:, -1]).max() for side in (cells, cells.T))
+    return all(error < 1e-9 * corner for error in errors) and bool((cells[:-1, -1] > 0).sum() > 1)
 
 
 def _only_counts(axis: Any) -> bool:
@@ -63,6 +82,6 @@ def _order(axis: Any, names: Sequence[State], what: str) -> list[int]:
     for position in sorted(set(positions.values()).difference(order)):
         raise SmpError(
             f"the table has a {what} {shorten(repr(axis[position]), 60)} that is not a state; "
-            "index and columns must name the same states, so drop it, or make it the index with set_index"
+            "if it is one add it to both with reindex(..., fill_value=0), and if not drop it, or use set_index"
         )
     return order

@@ -26,6 +26,25 @@ def test_a_frame_is_matched_by_name():
         sx.Model.from_matrix(frame.T)
 
 
+def test_the_margins_of_a_crosstab_are_no_state():
+    pandas = pytest.importorskip("pandas")
+    days = pandas.Series(["dry", "dry", "dry", "wet", "dry"])
+    table = pandas.crosstab(days[:-1].to_numpy(), days[1:].to_numpy(), margins=True)
+    with pytest.raises(sx.SmpError, match=r"'All', hold the sums.*iloc"):
+        sx.Model.from_matrix(table, normalize=True)
+    assert sx.Model.from_matrix(table.iloc[:-1, :-1], normalize=True) == WEATHER
+    assert len(sx.Model.from_matrix(table, states=list(table), normalize=True).states) == 3
+
+
+@pytest.mark.parametrize("name", ["sojurn", "time", "Duration"])
+def test_a_graphs_times_are_not_ignored(name):
+    graph = pytest.importorskip("networkx").DiGraph([(0, 1, {"probability": 1, name: 3, "color": "red"})])
+    with pytest.raises(sx.SmpError, match=f"sojourn='{name}'"):
+        sx.Model.from_networkx(graph)
+    assert sx.hitting(sx.Model.from_networkx(graph, sojourn=name), 0, 1).mean() == 3
+    assert sx.hitting(sx.Model.from_networkx(graph, kind="dtmc"), 0, 1).mean() == 1
+
+
 def test_graphs():
     networkx = pytest.importorskip("networkx")
     graph = networkx.DiGraph()
