@@ -66,14 +66,19 @@ def _typed(text: str) -> str:
 class Cells:
     """Cleans the cells of one table, whose decimal mark is told from all of its numbers."""
 
-    def __init__(self, texts: Callable[[], Iterable[str]], decimal: str | None, delimiter: str) -> None:
-        self._texts, self._decimal, self._delimiter = texts, decimal, delimiter
+    def __init__(
+        self, texts: Callable[[], Iterable[str]], decimal: str | None, delimiter: str, counts: bool = False
+    ) -> None:
+        self._texts, self._decimal, self._delimiter, self._counts = texts, decimal, delimiter, counts
         self._done: dict[str, str] = {}
 
     def __call__(self, text: str) -> str:
         if (result := self._done.get(text)) is None:
             ordinary = _ORDINARY.fullmatch(text) and not (self._decimal == "," and "." in text)
             result = self._done[text] = text if ordinary else self._cleaned(text)
+            # NumPy's default format shows a double's noise: 0.3 is 2.999999999999999889e-01.
+            if len(text) in (24, 25) and ordinary and f"{(double := float(text)):.18e}" == text:
+                result = self._done[text] = repr(double)
         return result
 
     @cached_property
@@ -88,6 +93,10 @@ class Cells:
             if (number := _NUMBER.fullmatch(_typed(text))) and len(found := _readings_of(number)) == 1:
                 marks.update(found)
         return marks
+
+    @cached_property
+    def _has_integers(self) -> bool:
+        return any(len(text) > 1 and text.isdigit() for text in self._texts())
 
     def _cleaned(self, given: str) -> str:
         text = _typed(given)
@@ -119,8 +128,13 @@ class Cells:
         if self._decimal:
             return found[self._decimal]
         mark = next(mark for mark, digits in found.items() if "." in digits)
-        if self._marks == {mark} or (not self._marks and (mark == ",") == (self._delimiter == ";")):
+        if self._marks == {mark}:
             return found[mark]
+        if not self._marks and (mark == ",") == (self._delimiter == ";"):
+            # A tab suggests no language, and a program that wrote 1.500 for 3/2 would not write 300 beside it.
+            doubtful = self._delimiter not in (",", ";") and (self._counts or found[mark].endswith("0"))
+            if not (doubtful and self._has_integers):
+                return found[mark]
         raise SmpError(
             f"{shown} may be {' or '.join(found.values())}; remove any thousands separators, "
             "or set the option decimal to point or comma"

@@ -8,8 +8,10 @@ from itertools import islice
 
 from smpexact import bounds
 from smpexact.errors import LimitError, SmpError
+from smpexact.formats.cells import is_number
 from smpexact.formats.edge_list import names_ends
 from smpexact.formats.grid import Grid, Row, filled
+from smpexact.formats.matrix_layout import are_names
 from smpexact.formats.options import Options
 from smpexact.formats.source import check_lines, lines_of
 from smpexact.formats.table import read_table
@@ -29,6 +31,7 @@ def read_delimited(text: str, options: Options) -> Model:
         text, delimiter = text[stated.end() :], delimiter or stated[1]
     delimiter = delimiter or _detected(text, options)
     check_cells(text.count(delimiter) if delimiter != " " else 0)
+    text = _with_header(text, delimiter, options)
     rows = _plain_rows if text.isascii() and not re.search(_NEEDS_CARE, text.replace(delimiter, "")) else _rows
     return read_table(Grid(rows(lines_of(text), delimiter), delimiter), options)
 
@@ -41,8 +44,36 @@ def check_cells(count: int) -> None:
         )
 
 
+def _with_header(text: str, delimiter: str, options: Options) -> str:
+    """Mend the headers of NumPy, which makes them a comment, and of R, which puts nothing above its row numbers."""
+    mark = re.escape(delimiter)
+    numbered = re.match(rf'("[^"\n]*"(?:{mark}"[^"\n]*")++)\n("[0-9]+"{mark}.*)', text)
+    commented = re.match(r"(?:#.*\n(?=#))*+# (.*)\n(.*)", text)
+    if not (found := numbered or commented):
+        return text
+    try:
+        (_, header), (_, first) = _rows(found.groups(), delimiter)
+    except ValueError:  # Not two rows.
+        return text
+    if numbered:
+        return f'""{delimiter}{text}' if len(first) == len(header) + 1 and names_ends(header, options) else text
+    if delimiter == " " and len(first) == len(header) + 1 and names_ends(header, options):  # It heads row numbers.
+        return f"{text[: found.start(1) - 2]}id {text[found.start(1) :]}"
+    if len(first) != len(header) or names_ends(first, options):
+        return text
+    # Words parted by spaces are more often a sentence than names.
+    listed = (delimiter != " " and f"{delimiter} " not in found[1]) or all(map(str.isdigit, header))
+    names = (
+        options.names is None and listed and all(map(is_number, first)) and are_names(header) and not are_names(first)
+    )
+    if names or options.names == "top" or names_ends(header, options):
+        return text[: found.start(1) - 2] + text[found.start(1) :]
+    return text
+
+
 def _detected(text: str, options: Options) -> str:
     sample = list(islice(filter(str.strip, lines_of(text[:1_000_000])), _SAMPLE_LINES))
+    sample = [line for line in sample if not line.startswith(("# ", "% "))] or sample
     shares: dict[str, float] = {}
     for delimiter in _DELIMITERS:
         rows: list[list[str]] = []
@@ -73,6 +104,8 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     def prepared(line: str) -> str:
         if delimiter == " ":
             line = line.replace("\t", " ").strip()
+            if line[:2] in ("# ", "#", "% ", "%"):  # One cell, as a comment is with other delimiters.
+                line = '"# {}"'.format(line[2:].replace('"', "'") or "#")
         elif '" ' in line:
             line = after_quote.sub('"', line)
         return line + "\n"

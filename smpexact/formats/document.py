@@ -10,7 +10,7 @@ from typing import Any
 from smpexact.algebra.syntax import MAX_NESTING
 from smpexact.errors import LimitError, SmpError, at, placed, shorten, suggestion
 from smpexact.formats.locating import under, within
-from smpexact.formats.names import look_alikes, state_of
+from smpexact.formats.names import look_alikes, misspelt, state_of
 from smpexact.formats.options import Options, check_kind
 from smpexact.formats.source import warn
 from smpexact.formats.symbols import Formulas, declared
@@ -96,7 +96,7 @@ def _bare_model(document: Mapping[str, Any], kind: str, formulas: Formulas, opti
         model = Model._of_kind(kind, edges, states=states, normalize=normalize)
     except SmpError as error:
         raise under(error, "transitions", *([] if error.transition is None else [error.transition])) from None
-    if states is None and (pair := look_alikes(model.states, edges)):
+    if states is None and (pair := look_alikes(model.states, edges) or misspelt(model.states, edges)):
         warn(f"{pair[0]!r} and {pair[1]!r} are different states; spell them alike, or list both under states")
     return model
 
@@ -108,6 +108,11 @@ def _edges(rows: list[Any], kind: str) -> list[Sequence[Any]]:
         try:
             if type(row) is dict:
                 if row.keys() != keys:
+                    for other in (other for other, names in COLUMNS.items() if row.keys() == set(names)):
+                        if not row.keys() < keys:
+                            raise SmpError(
+                                f'its keys do not fit the kind {kind}; set kind = "{other}", or correct them'
+                            )
                     _check_keys(row, columns)
                     raise SmpError(f"it has no {min(keys - row.keys())!r}; add one, or correct the kind of the model")
                 row = [row[column] for column in columns]
@@ -194,6 +199,8 @@ class _Annotator:
     def annotated(self, document: Mapping[str, Any]) -> Model:
         model = self.model
         for name, members in entry(document, "labels", dict, {}).items():
+            if name in ("start", "target") and name not in document and not isinstance(members, list | dict):
+                warn(f"{name} stands in [labels], so it is a label; move it above the first [section], or write a list")
             with within("labels", name):
                 model._annotate({name: self.states(members)}, None, None)
         if "start" in document:

@@ -13,7 +13,7 @@ from smpexact.formats.cells import Cells, is_blank, is_number
 from smpexact.formats.grid import TOTAL, Grid, Row, filled, state_text, usable
 from smpexact.formats.headers import WEIGHTS, Column, meaning, nearest, unknown_column
 from smpexact.formats.kinds import inferred_kind, with_values
-from smpexact.formats.names import folded, look_alikes, states_of
+from smpexact.formats.names import folded, look_alikes, misspelt, states_of
 from smpexact.formats.options import Options, check_kind
 from smpexact.formats.source import placing, warn
 from smpexact.model.building import at_transition, check_size
@@ -21,6 +21,7 @@ from smpexact.model.laws.by_moments import Moments
 from smpexact.model.laws.reading import as_law
 from smpexact.model.model import Model
 from smpexact.model.reader import Reader
+from smpexact.model.stochastic import grouped, sums_to
 
 _MOST_ASIDE = 100_000
 
@@ -28,7 +29,8 @@ _MOST_ASIDE = 100_000
 def names_ends(cells: Sequence[str], options: Options) -> bool:
     """Whether a row is the header of an edge list: it names two of the source, the destination and the weight."""
     names = filled(cells)
-    if not 2 <= len(names) <= 200 or sum(map(is_number, names)) > len(names) / 4:
+    numbers = (name for name in names if is_number(name) and name not in (options.columns or ()))
+    if not 2 <= len(names) <= 200 or len(list(numbers)) > len(names) / 4:
         return False
     roles = {meaning(name, options.columns).role for name in names}
     ends = len(roles & {"from", "to"})
@@ -48,6 +50,12 @@ def read_edge_list(header: Row, grid: Grid, options: Options) -> Model:
             )
             raise at_transition(error, next(k for k, edge in enumerate(edges) if pair[0] in edge[:2]))
         model = Model._of_kind(kind, edges, normalize=options.normalize)
+    if not options.exact_names and (pair := misspelt(table.states, edges)):
+        line = table.lines[next(k for k, edge in enumerate(edges) if edge[0] == pair[0])]
+        warn(
+            f"{grid.place(line)}: {pair[0]!r} is never entered and {pair[1]!r} is never left; "
+            "spell them alike if they are one state, or else use the option exact_names"
+        )
     return table.with_rewards(model, edges)
 
 
@@ -63,7 +71,7 @@ class _EdgeList:
         self.states: dict[Hashable, None] = {}
         self.names: dict[str, str] = {}  # Each name once, however often it is written.
         numeric = [texts for k, texts in self.texts.items() if k not in (self.where["from"], self.where["to"])]
-        self.cells = Cells(lambda: chain.from_iterable(numeric), options.decimal, grid.delimiter)
+        self.cells = Cells(lambda: chain.from_iterable(numeric), options.decimal, grid.delimiter, options.normalize)
 
     def _positions(self) -> dict[str, int]:
         for old in self.options.columns or ():
@@ -185,6 +193,8 @@ class _EdgeList:
         weights = self._column(k, self._law if role == "clock" else self._value)
         if (role != "probability" or options.normalize) and role != "count" and "" in self.texts[k]:
             warn(f"{self.grid.place(self.lines[self.texts[k].index('')], k)} is empty, and was read as 0")
+        if (role == "rate" or options.kind == "ctmc") and min(weights) < ".":  # A quick test for a minus sign.
+            _drop_diagonal(ends, weights)
         laws = self._laws(weights)
         if laws is not None and role in ("rate", "clock"):
             raise SmpError(
@@ -245,6 +255,16 @@ class _EdgeList:
         for name, parts in rewards.items():
             model = model.with_reward(name, **parts)
         return model
+
+
+def _drop_diagonal(ends: list[list[Hashable]], rates: list[str]) -> None:
+    """A generator in long form lists minus the sum of a state's rates as a loop."""
+    edges = list(zip(*ends, rates, strict=True))
+    if loops := [k for k, (i, j, rate) in enumerate(edges) if i == j and rate.startswith("-")]:
+        rows = grouped((i, rate) for i, _, rate in with_values(edges))
+        for k in loops:
+            if sums_to(rows.get(edges[k][0], []), 0):
+                rates[k] = "0"
 
 
 def _transition_keys(model: Model, edges: list[tuple[Any, ...]], reader: Reader) -> list[tuple[Any, ...] | None]:

@@ -31,6 +31,7 @@ _NOT_READ = {
     "pm sm nm prism jani": "is in a modelling language; export it from PRISM as .tra, or from Storm as .drn",
     "lab sta srew trew rew": "goes with a .tra file; load that one, and this is found by its name",
     "xls ods numbers": "is a kind of workbook that is not read; save it as .xlsx or .csv",
+    "npy npz mtx rds rdata parquet": "is not read; save it as .csv, or pass its matrix to Model.from_matrix",
 }
 # How a file of unknown extension begins; anything else is a table.
 _BEGINNINGS = {
@@ -155,9 +156,8 @@ def _text(model: Model, name: str, notes: Mapping[str, Any]) -> tuple[str, list[
         from smpexact.formats.describing import document_of
 
         first = {"format": None} | {key: value for key, value in notes.items() if key == "title"}
-        return (writing.toml_text if name == "toml" else writing.json_text)(
-            {**first, **document_of(model), **notes}
-        ), []
+        write = writing.toml_text if name == "toml" else writing.json_text
+        return markup.unlike_latex(write({**first, **document_of(model), **notes})), []
     if name == "drn":
         from smpexact.formats.drn_writing import drn_text
 

@@ -9,7 +9,10 @@ from smpexact.errors import SmpError, shorten
 Row = tuple[int, list[str]]
 """The number of a line, and its cells without spaces around them."""
 
-TOTAL = re.compile(r"(?i)(?:(?:grand|row|col|column) )?(?:totals?|sums?|summe|gesamt|somme|all|check|σ):?")
+TOTAL = re.compile(
+    r"(?i)(?:(?:grand|row|col|column)[ _.]?)?(?:total[es]?|totaal|sums?|suma|(?:zeilen|spalten)?summe|gesamt|somme|"
+    r"all|check|σ|итого|合計|合计)(?: ?\([^()]*\))?:?"
+)
 UNREADABLE = "\0"
 """Begins a cell of a workbook that has no usable value; the reason follows."""
 
@@ -49,6 +52,11 @@ def usable(cell: str) -> str:
     if cell.startswith(UNREADABLE):
         raise SmpError(cell[1:])
     return cell
+
+
+def cell_at(cells: list[str], k: int) -> str:
+    """Rows may end early."""
+    return cells[k] if k < len(cells) else ""
 
 
 def filled(cells: Iterable[str]) -> list[str]:

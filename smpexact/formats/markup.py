@@ -20,11 +20,14 @@ _LONG_KEY = (
 )
 _KEY = "(from|to|probability|rate|sojourn|clock)"
 _PLACEHOLDER = "\0"
+_LATEX = re.compile(r"\\(?:\\|(beta|bar|frac|nu|rho|right|tau|text|tfrac|theta|times)(?![A-Za-z]))")
+_CODES = {"b": r"\u0008", "f": r"\u000c", "n": r"\u000a", "r": r"\u000d", "t": r"\u0009"}
 
 
 def parse_toml(text: str) -> dict[str, Any]:
     """Read TOML."""
     _check_size(text)
+    _refuse_latex(text)
     if text.count(".") >= MAX_NESTING and (found := re.search(_LONG_KEY, text)):
         raise LimitError(f"line {line_at(text, found.end())}: a key is nested more than {MAX_NESTING} deep; flatten it")
     if "\xa0" in text:
@@ -43,6 +46,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 def parse_json(text: str) -> dict[str, Any]:
     """Read JSON. Comments, trailing commas and no-break spaces are forgiven."""
     _check_size(text)
+    _refuse_latex(text)
     try:
         try:
             document = _DECODER.decode(text)
@@ -119,11 +123,31 @@ def _check_size(text: str) -> None:
         )
 
 
+def _refuse_latex(text: str) -> None:
+    r"""In double quotes \theta is valid, as a tab and the name heta."""
+    if "\\" not in text or not any(found[1] for found in _LATEX.finditer(text)):
+        return
+    for token in TOKEN.finditer(text):
+        for found in _LATEX.finditer(token[0]) if token[0].startswith('"') else ():
+            if found[1]:
+                raise SmpError(
+                    f"line {line_at(text, token.start() + found.start())}: in double quotes {found[0]} begins with a "
+                    "control character; leave out the backslash, or for LaTeX double it"
+                )
+
+
+def unlike_latex(text: str) -> str:
+    """Written TOML or JSON, with each true control character that `_refuse_latex` would take for a slip as a code."""
+    return _LATEX.sub(lambda found: _CODES[found[1][0]] + found[1][1:] if found[1] else found[0], text)
+
+
 def _invalid(language: str, problem: str, text: str, line: int) -> SmpError:
     shown = "".join(text.split("\n", line)[line - 1 : line]).strip()
     cure = "check its brackets and commas, and put names, formulas and fractions in quotes"
     if re.search("[“”‘’]", shown):
         cure = 'use straight quotes (")'
+    elif re.search(r"(?i)escape", problem):
+        cure = "leave out the backslash, or for LaTeX double it"
     elif re.search("twice|overwrite|Duplicate", problem):
         cure = "give each key once"
     return SmpError(f"line {line}: {shorten(shown, 80)!r} is not valid {language} ({shorten(problem, 80)}); {cure}")

@@ -28,6 +28,7 @@ def read_matrix(layout: Layout, grid: Grid, options: Options) -> Model:
         lambda: (cells[k] for _, cells in layout.rows.values() for k in positions if k < len(cells)),
         options.decimal,
         grid.delimiter,
+        options.normalize,
     )
     entries = _entries(layout, grid, clean)
     if options.transpose:

@@ -6,13 +6,15 @@ from collections.abc import Iterable, Sequence
 from smpexact.algebra.values import exact
 from smpexact.errors import SmpError
 from smpexact.formats.cells import is_blank, is_number
-from smpexact.formats.grid import Grid, NoTable, Row, filled
+from smpexact.formats.grid import Grid, NoTable, Row, cell_at, filled
+from smpexact.formats.margins import Sums, warn_of_totals
 from smpexact.formats.named_matrix import Layout, are_values, named_twice, states_at
 from smpexact.formats.names import folded
 from smpexact.formats.options import Options
 
 HEADING_ROWS = 40
 _TALL = 10_000
+_WORD = r"[^\W\d][\w ]*"
 
 
 def is_title(cells: Sequence[str]) -> bool:
@@ -57,7 +59,17 @@ def layout_of(given: Iterable[Row], grid: Grid, options: Options) -> Layout:
             "header from, to, probability or rate; check the names, or the option delimiter"
         )
     start = used[first - 1][0] if first else 0
-    return _named_at_most_once([row for row in rows if row[0] > start], used[first:], grid, options)
+    layout = _named_at_most_once([row for row in rows if row[0] > start], used[first:], grid, options)
+    return _without_totals(layout, grid, options) if options.names is None else layout
+
+
+def _without_totals(layout: Layout, grid: Grid, options: Options) -> Layout:
+    states, rows, columns, _ = layout
+    if not Sums(list(rows.values()), grid, options).have_margins(columns.values()):
+        return layout
+    last = len(states) - 1
+    warn_of_totals(grid.place(rows[last][0]), "none" if isinstance(states, range) else "top or left")
+    return Layout(states[:last], {i: rows[i] for i in range(last)}, {i: columns[i] for i in range(last)}, {})
 
 
 def _named_at_most_once(rows: list[Row], used: list[Row], grid: Grid, options: Options) -> Layout:
@@ -65,14 +77,14 @@ def _named_at_most_once(rows: list[Row], used: list[Row], grid: Grid, options: O
     top, header = used[0]
     heads = filled(header)
     first = [cells[columns[0]] if columns[0] < len(cells) else "" for _, cells in used]
-    if options.names == "top" or (options.names is None and _are_names(heads) and len(used) > 1):
+    if options.names == "top" or (options.names is None and are_names(heads) and len(used) > 1):
         named = [k for k, cell in enumerate(header) if cell]
         body = used[1:] if len(used) == len(heads) + 1 else [row for row in rows if row[0] > top]
         if named == columns and len(body) == len(heads):
             return Layout(
                 states_at(heads, [grid.place(top, k) for k in named]), dict(enumerate(body)), dict(enumerate(named)), {}
             )
-    if options.names == "left" or (options.names is None and _are_names(first) and len(used) > 1):
+    if options.names == "left" or (options.names is None and are_names(first) and len(used) > 1):
         rest = list(range(columns[0] + 1, max(len(cells) for _, cells in used)))
         rest = columns[1:] if len(columns) == len(used) + 1 else rest
         if len(rest) == len(used) and all(first):
@@ -88,16 +100,29 @@ def _named_at_most_once(rows: list[Row], used: list[Row], grid: Grid, options: O
         raise _not_square(
             grid.place(top), len(used) - (options.names == "top"), len(columns) - (options.names == "left")
         )
-    words = [cell for cell in heads if re.fullmatch(r"[^\W\d][\w ]*", cell)]
+    words = [cell for cell in heads if re.fullmatch(_WORD, cell)]
     if options.names is None and len(set(words)) == len(heads) >= max(2, len(columns) - 1):
         # With normalize or as rates, names would otherwise pass for parameters.
         below = [cell for _, cells in used[1:] for cell in filled(cells)]
         if len(heads) == len(columns) or 2 * sum(map(is_number, below)) >= len(below) > 2 or set(words) & set(first):
-            raise NoTable(
-                f"{grid.place(top)}: these look like names of states, but the rows below do not match them; give each "
-                "state one row and one column, or for a matrix of parameters set the option names to none"
-            )
+            raise _unmatched(grid.place(top))
+    for k, (line, cells) in enumerate(used[:3] if options.names is None else ()):
+        names = filled(cells)
+        if any(name.casefold() in ("from", "to") for name in names):
+            raise _unmatched(grid.place(line))
+        if len(set(names)) == len(names) > 1 and all(re.fullmatch(_WORD, name) for name in names):
+            down = ({cell_at(below, j) for _, below in used[k + 1 :]} for j in columns[:2])
+            if any(len(column.intersection(names)) >= max(2, len(names) - 1) for column in down):
+                raise _unmatched(grid.place(line))
     return _unnamed(rows, used, columns, grid)
+
+
+def _unmatched(place: str) -> NoTable:
+    return NoTable(
+        f"{place}: these look like names of states, but the rows below do not match them; give each state one row and "
+        "one column, or for a matrix of parameters set the option names to none. If they head an edge list, call them "
+        "from, to, and probability or rate, or use the option columns"
+    )
 
 
 def _unnamed(rows: list[Row], used: list[Row], columns: list[int], grid: Grid) -> Layout:
@@ -137,7 +162,7 @@ def _not_square(place: str, rows: int | str, columns: int) -> NoTable:
     )
 
 
-def _are_names(cells: list[str]) -> bool:
+def are_names(cells: list[str]) -> bool:
     """Whether a row or column on its own holds names: words, or whole numbers that count up."""
     if not all(cells) or len(set(cells)) < len(cells):
         return False

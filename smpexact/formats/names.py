@@ -10,6 +10,7 @@ _INTEGER = "(?:0|-?[1-9][0-9]{0,99})"
 _PLAIN = re.compile(_INTEGER)
 _TUPLE = re.compile(rf"\( ?{_INTEGER}(?:(?:, ?{_INTEGER})+ ?|,)\)")
 _WHOLE = re.compile(rf"{_INTEGER}(?:[.,]0+)?|-?[0-9](?:[.,][0-9]{{1,30}})?[eE]\+[0-9]{{1,2}}")
+_TYPED = 2000
 _PADDED = re.compile("0[0-9]+")
 _CASE_MATTERS = re.compile(r".[0-9]*|(?:(.)\W?\1\W?)+")  # s and S; the genotypes AA, Aa and aa.
 
@@ -56,6 +57,26 @@ def look_alikes(states: Collection[Any], edges: Iterable[Sequence[Any]]) -> tupl
     jumps = [edge[:2] for edge in edges if not isinstance(edge[1], dict)]
     passed = {source for source, _ in jumps} & {destination for _, destination in jumps}
     return next((pair for pair in pairs if pair[0] not in passed), None)
+
+
+def misspelt(states: Collection[Any], edges: Sequence[Sequence[Any]]) -> tuple[Any, Any] | None:
+    """In a model small enough to be typed, a state never entered and one never left that are one slip apart."""
+    if len(edges) > _TYPED or any(isinstance(edge[1], dict) for edge in edges):
+        return None
+    left, entered = {edge[0] for edge in edges}, {edge[1] for edge in edges}
+    ends = {key: state for state in states if state not in left for key in _slips(state)}
+    starts = (state for state in states if state not in entered)
+    return next(((state, ends[key]) for state in starts for key in _slips(state) if key in ends), None)
+
+
+def _slips(state: Any) -> list[str]:
+    """Keys that two names share if they are one number, or differ by one letter inside a word or by a swap."""
+    if len(text := str(state)) > 40:
+        return []
+    if number := re.fullmatch(r"0*([0-9]+)(?:\.0+)?", text):
+        return [number[1]]
+    inner = re.finditer(r"(?<=[a-z])[a-z](?=[a-z])", text) if len(text) > 3 else ()
+    return [text, *(text[: letter.start()] + text[letter.end() :] for letter in inner)]
 
 
 def _differ_in_case_only(a: Any, b: Any) -> bool:

@@ -39,9 +39,8 @@ def stand_ins(names: Iterable[str], ascii_only: bool = False) -> dict[str, str]:
 
 def declaration(symbol: sympy.Symbol, written: str) -> dict[str, Any]:
     """Its entry in the table `symbols`; empty if it needs none."""
-    facts = {
-        key: value for key, value in symbol._assumptions_orig.items() if key != "commutative" and value is not None
-    }
+    given = getattr(symbol, "_assumptions_orig", {})  # An Indexed has none.
+    facts = {key: value for key, value in given.items() if key != "commutative" and value is not None}
     if type(symbol) is not sympy.Symbol or sympy.Symbol(symbol.name, **facts) != symbol:
         raise SmpError(f"{symbol} is a {type(symbol).__name__} that no file can name; replace it by a Symbol with subs")
     return ({} if written == symbol.name else {"name": symbol.name}) | facts

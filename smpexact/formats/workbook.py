@@ -22,6 +22,8 @@ from smpexact.formats.table import recognised
 from smpexact.model.model import Model
 
 _MAX_ROWS = 2**20  # As many as a sheet can have.
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})([0-9]{1,7}):\1([0-9]{1,7})"')
+_Spans = dict[int, list[tuple[int, int]]]  # By first row, the column and the last row of cells merged downward.
 _NOT_COMPUTED = "its formula has no saved value; open the workbook in a spreadsheet program and save it"
 
 
@@ -33,13 +35,15 @@ def read_workbook(data: bytes, options: Options) -> Model:
         raise SmpError("reading xlsx needs openpyxl; pip install 'smpexact[xlsx]', or save it as CSV") from None
     with _as_workbook(), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # About styles and extensions, which do not matter here.
-        has_formulas = _inspect(data)
+        has_formulas, merged = _inspect(data)
         values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True, keep_links=False) if has_formulas else None
     sheets = _candidates(values.worksheets, options.sheet)
     found, failures, with_numbers = {}, [], set[str]()
     for sheet in sheets:
         rows = _rows(sheet, formulas and formulas[sheet.title], with_numbers)
+        if spans := merged.get(getattr(sheet, "_worksheet_path", "")):
+            rows = _filled_down(rows, spans)
         try:
             found[sheet.title] = recognised(Grid(rows, ""), options)
         except NoTable as error:
@@ -68,13 +72,20 @@ def _as_workbook() -> Iterator[None]:
         raise SmpError(f"it is not a readable xlsx workbook ({reason}); save it again, or as CSV") from None
 
 
-def _inspect(data: bytes) -> bool:
-    """Check the unpacked size, and tell whether there are formulas."""
+def _inspect(data: bytes) -> tuple[bool, dict[str, _Spans]]:
+    """Check the unpacked size. Tell whether there are formulas, and the merged cells, which a streamed sheet lacks."""
+    from openpyxl.utils import column_index_from_string
+
+    has_formulas, merged = False, dict[str, _Spans]()
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_bytes(sum(member.file_size for member in archive.infolist()))
-        return any(
-            re.search(rb"<(?:\w+:)?f[ >/]", archive.read(name)) for name in archive.namelist() if "sheet" in name
-        )
+        for name in (name for name in archive.namelist() if "sheet" in name):
+            xml = archive.read(name)
+            has_formulas = has_formulas or bool(re.search(rb"<(?:\w+:)?f[ >/]", xml))
+            for found in _MERGED.finditer(xml):
+                column = column_index_from_string(found[1].decode()) - 1
+                merged.setdefault(name, {}).setdefault(int(found[2]), []).append((column, int(found[3])))
+    return has_formulas, merged
 
 
 def _candidates(sheets: list[Any], wanted: str | int | None) -> list[Any]:
@@ -82,7 +93,7 @@ def _candidates(sheets: list[Any], wanted: str | int | None) -> list[Any]:
         return [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     named = [sheet for sheet in sheets if sheet.title.casefold() == str(wanted).casefold()]
     numbered = [sheet for k, sheet in enumerate(sheets, 1) if str(k) == str(wanted)]
-    if not (chosen := (isinstance(wanted, str) and named) or numbered):
+    if not (chosen := (isinstance(wanted, str) and named) or numbered or named):
         raise SmpError(f"there is no sheet {wanted!r}; {suggestion(wanted, [sheet.title for sheet in sheets])}")
     return chosen
 
@@ -104,6 +115,21 @@ def _rows(sheet: Any, formulas: Any, with_numbers: set[str]) -> Iterator[Row]:
             if sheet.title not in with_numbers and sum(isinstance(cell.value, int | float) for cell in row) > 1:
                 with_numbers.add(sheet.title)
             yield line, cells
+
+
+def _filled_down(rows: Iterator[Row], spans: _Spans) -> Iterator[Row]:
+    """A merged cell stands in each of its rows that has other cells, as pandas merges the source of several jumps."""
+    above: dict[int, tuple[str, int]] = {}
+    count = 0
+    for line, cells in rows:
+        if any(cells):
+            above = {k: cell for k, cell in above.items() if cell[1] >= line}
+            cells += [""] * (max(above, default=0) + 1 - len(cells))
+            check_cells(count := count + len(cells))
+            for k, (text, _) in above.items():
+                cells[k] = text
+            above |= {k: (cells[k], last) for k, last in spans.get(line, ()) if k < len(cells)}
+        yield line, cells
 
 
 def _text(value: Any) -> str:
