@@ -2,6 +2,7 @@
 
 import os
 import textwrap
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import sympy
 
 from smpexact.analysis.quantity import Quantity
 from smpexact.atomic import replacing
-from smpexact.errors import SmpError, suggestion
+from smpexact.errors import SmpError, SmpWarning, suggestion
 from smpexact.model.laws.base import parameter_name
 from smpexact.numeric.code import Floats
 from smpexact.numeric.extras import require
@@ -22,6 +23,7 @@ from smpexact.numeric.targets import Target
 _MOST_CURVES = 12
 _MOST_MARKED = 12
 _WIDE_RATIO = 300
+_LARGEST = 1e200  # matplotlib's margins and ticks go far beyond the data, and overflow.
 _WORDS = {"mean": "mean", "std": "standard deviation of", "excess_kurtosis": "excess kurtosis of"}
 
 
@@ -56,11 +58,15 @@ class Picture:
         spread = None if band is False else self._spread()
         if band and spread is None:
             raise SmpError('a band needs a mean and its spread; sweep ["mean", "std"] and plot the mean')
+        values = self._arranged(self._all[self._k], names)
+        if np.isnan(values).all():
+            raise SmpError(f"there is nothing to draw: every result is NaN, infinite or above {_LARGEST:g} in size")
+        if large := np.isfinite(self._all[self._k]).sum() - np.isfinite(values).sum():
+            warnings.warn(f"the plot leaves out results above {_LARGEST:g} in size ({large:,} of them)", SmpWarning, 3)
         if ax is None and path is None:
             ax = require("matplotlib.pyplot", "plot", "a plot").subplots(layout="constrained")[1]
         elif ax is None:  # Without pyplot no window opens and no figure is left behind.
             ax = require("matplotlib.figure", "plot", "a plot").Figure(layout="constrained").subplots()
-        values = self._arranged(self._all[self._k], names)
         if len(names) == 2 and x is None:
             self._heat_map(ax, names, values, logs)
         else:
@@ -82,7 +88,7 @@ class Picture:
         order = [name for name in self._grid.axes if name in names]
         values = values.squeeze().transpose([order.index(name) for name in names])
         values = values[np.ix_(*(np.argsort(self._grid.values(name)) for name in names))]
-        return np.where(np.isfinite(values), values, np.nan)
+        return np.where(np.abs(values) <= _LARGEST, values, np.nan)
 
     def _is_logarithmic(self, name: str, chosen: bool | None) -> bool:
         if chosen and not (self._axis(name) > 0).all():

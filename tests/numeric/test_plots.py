@@ -41,11 +41,21 @@ def test_odd_names_and_infinite_values_are_drawn(tmp_path):
     assert ax.get_ylabel() == r"\$5 or \$6" and np.isnan(ax.lines[0].get_ydata()[0])
 
 
+@pytest.mark.parametrize("y", [1, [1, 2]])
+def test_results_near_the_largest_double_are_left_out(y, tmp_path):
+    result = sx.sweep("10^x*y", {"x": [0, 100, 190, 307], "y": y})
+    with pytest.warns(sx.SmpWarning, match="leaves out"):
+        ax = result.plot(path=tmp_path / "a.svg")
+    low, high = ax.get_ylim() if y == 1 else ax.collections[0].get_clim()
+    assert low <= 1 and 1e190 < high < 1e220
+
+
 @pytest.mark.parametrize(
     ("grid", "options", "message"),
     [
         ({"lambda": 1, "mu": 1}, {}, "one or two varied parameters, not 0"),
         ({"lambda": [1, 2], "mu": [1, 2], "c": [1, 2]}, {}, "not 3"),
+        ({"lambda": 0, "mu": [1, 2]}, {}, "nothing to draw"),
         ({"lambda": [1, 2], "mu": 1}, {"band": True}, "std"),
         ({"lambda": [1, 2], "mu": 1}, {"x": "mu"}, "not a varied parameter"),
         ({"lambda": 1, "mu": [0, 1]}, {"logx": True}, "positive values of mu"),
