@@ -1,5 +1,6 @@
 """`lambdify`, and the functions that it makes."""
 
+import keyword
 import uuid
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -57,6 +58,8 @@ def lambdify(
     items = list(given.values() if isinstance(given, Mapping) else given) if several else [given]
     if not items:
         raise SmpError("the list is empty; give at least one quantity or formula")
+    if any(isinstance(item, Hitting) for item in items):
+        raise SmpError("a function is of one hitting problem; make one for each, as in lambdify(problems[state])")
     if h is not None:
         if isinstance(given, Mapping):
             raise SmpError('give the quantities as a list, such as ["mean", "std"]')
@@ -114,7 +117,7 @@ class NumericFunction:
         return evaluate(self._problem, points, goal, notes).reshape((len(self.quantities), *shape))
 
     def _bind(self, positional: Sequence[Any], named: Mapping[str, Any]) -> dict[str, Any]:
-        pairs = list(named.items())
+        pairs = [(self._unescaped(name), value) for name, value in named.items()]
         if len(positional) == 1 and isinstance(positional[0], Mapping):
             pairs, positional = pairs + [(parameter_name(key, {}), x) for key, x in positional[0].items()], ()
         if len(positional) > len(self._order):
@@ -129,6 +132,12 @@ class NumericFunction:
             raise SmpError(f"the parameter {twice} is given two values; keep one")
         self._problem.check_given(arguments, lambda missing: f"call it as f({{{missing[0]!r}: 0.5, ...}})")
         return arguments
+
+    def _unescaped(self, name: str) -> str:
+        """Python cannot say lambda=1, so lambda_=1 stands for it, as in exported code."""
+        return (
+            name[:-1] if name[-1:] == "_" and keyword.iskeyword(name[:-1]) and not self._problem.knows(name) else name
+        )
 
     def _then(self, kind: str, name: str) -> "NumericFunction":
         """A sensitivity of each result, with the same arguments."""

@@ -217,3 +217,13 @@ def test_pickling_and_threads():
     f, ps = sx.lambdify(examples.ruin(60).mean()), np.linspace(0.1, 0.9, 40)
     with ThreadPoolExecutor(4) as pool:
         assert all(map(is_accurate, pool.map(f, ps), (examples.ruin_mean(60, p) for p in ps)))
+
+
+def test_a_python_keyword_takes_an_underscore():
+    assert sx.lambdify(examples.pair())(lambda_=0.5, mu=3) == 9
+    assert sx.lambdify("lambda - lambda_")(3, lambda_=1) == 2
+
+
+def test_several_problems_are_refused():
+    with pytest.raises(sx.SmpError, match="one hitting problem"):
+        sx.lambdify(examples.pair().all_starts(), "mean")
