@@ -2,15 +2,15 @@
 
 1. doubles with an error bound;
 2. the signs of the conditions, which finds invalid points;
-3. pairs of doubles with an error bound;
-4. exact signs, which finds boundaries: there the model is rebuilt and all this begins again;
+3. exact signs, which finds boundaries: there the model is rebuilt and all this begins again;
+4. pairs of doubles with an error bound;
 5. ball arithmetic, exact rationals, and at last computer algebra.
 """
 
 import itertools
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,8 @@ class _Evaluation:
     def __init__(self, problem: Problem, points: Points, goal: Goal, notes: Notes) -> None:
         self.problem, self.points, self.goal, self.notes = problem, points, goal, notes
         self.conditions = [c for c in problem.conditions if all(name in points.doubles for name in c.names)]
+        self.weights = [c for c in self.conditions if c.weight]
+        self.divisors = [c for c in problem.divisors if all(name in points.doubles for name in c.names)]
         self.nodes, self.rows = list(problem.outputs.values()), list(problem.outputs)
         self.results: NDArray[Any]
 
@@ -72,11 +74,16 @@ class _Evaluation:
             pending = self._refuse(pending, ~points.take(pending).is_finite(name), f"{name} is not a finite number")
         for condition in self.conditions:
             if not condition.soft:
-                pending = self._refuse(pending, self._quick_signs(condition, pending) < 0, _broken(condition))
+                bad = self._quick_signs(condition, pending) < 0
+                self._reject(condition, pending[bad])
+                pending = pending[~bad]
+        # Pairs would take a point that is on a boundary in decimal for one inside. Otherwise they are the quicker.
+        for condition in self.conditions:
+            pending = self._inside(condition, pending) if condition.rational else pending
         if len(pending) >= _POINTS_FOR_PAIRS:
             pending = self._keep(pending, self._in_floating_point(points.take(pending), doubled=True))
         for condition in self.conditions:
-            pending = self._inside(condition, pending)
+            pending = pending if condition.rational else self._inside(condition, pending)
         self._fill_constants(pending)
         if self.nodes and len(pending):
             with Progress("refining", len(pending), "points") as progress:
@@ -143,37 +150,72 @@ class _Evaluation:
             return np.zeros(len(indices))
         return np.asarray(kernel(self.points.take(indices).doubles, len(indices))[0])
 
-    def _inside(self, condition: Condition, indices: Indices) -> Indices:
-        """Settle the points at which a condition does not hold strictly, and give the others."""
-        sure = self._quick_signs(condition, indices) > 0
-        inside, indices = [indices[sure]], indices[~sure]
+    def _signs(self, condition: Condition, indices: Indices, fixed: Point) -> Iterator[tuple[int, Point, Indices]]:
+        """Groups of points with their sign. For 0, the values are those to put into the model, beside `fixed`."""
+        quick = self._quick_signs(condition, indices)
+        yield 1, {}, indices[quick > 0]
+        broken = (quick < 0) & (not condition.soft)
+        yield -1, {}, indices[broken]
+        indices = indices[(quick <= 0) & ~broken]
         # Where p * (1 - q) is 0, one new model for p = 0 or q = 1 serves every value of the other.
         for name, value in itertools.product(condition.names if len(condition.names) > 1 else (), (0.0, 1.0)):
             there = self.points.doubles[name][indices] == value
-            if name not in self.points.rationals and there.sum() > 1:
-                self._on_boundary({name: value}, indices[there])
+            if name not in self.points.rationals and name not in fixed and there.sum() > 1:
+                yield 0, {name: value}, indices[there]
                 indices = indices[~there]
         for group in self.points.groups(indices, condition.names):
             values, evaluator = self.points.point(group[0], condition.names), self.problem.evaluator(condition.node)
             sign = evaluator.sign(values)
+            # Only in binary is 0.1 + 0.9 above 1, and 0.3 + 0.7 below it.
+            if sign < 0 or (sign and condition.rational):
+                decimal = evaluator.sign(written := _as_written(values))
+                if decimal == 0 or sign < 0 < decimal:
+                    sign, values = 0, written
+            yield 0 if condition.soft and sign < 0 else sign, values, group
+
+    def _inside(self, condition: Condition, indices: Indices) -> Indices:
+        """Settle the points at which a condition does not hold strictly, and give the others."""
+        inside = []
+        for sign, values, group in self._signs(condition, indices, {}):
             if sign > 0:
                 inside.append(group)
-            elif sign == 0 or condition.soft:
+            elif sign == 0:
                 self._on_boundary(values, group)
-            elif evaluator.sign(written := _as_written(values)) >= 0:  # 0.1 + 0.9 is above 1 only in binary.
-                self._on_boundary(written, group)
             else:
-                self._refuse(group, True, _broken(condition))
+                self._reject(condition, group)
         return np.sort(np.concatenate(inside))
+
+    def _reject(self, condition: Condition, indices: Indices) -> None:
+        """Points that break a condition. That of a law does not count where its jump is impossible."""
+        if not condition.weight:
+            indices = self._divert(self.weights, {}, indices)
+        self._refuse(indices, True, f"the model is invalid: it needs {condition.text}")
+
+    def _divert(self, conditions: Sequence[Condition], values: Point, indices: Indices) -> Indices:
+        """Settle the points at which one of these is 0 too, by putting in more values at once, and give the others."""
+        for condition in conditions:
+            if len(indices) and not condition.is_settled_by(values):
+                others = []
+                for sign, more, group in self._signs(condition, indices, values):
+                    if sign:
+                        others.append(group)
+                    else:
+                        self._on_boundary({**more, **values}, group)
+                indices = np.sort(np.concatenate(others))
+        return indices
 
     def _on_boundary(self, values: Point, indices: Indices) -> None:
         names = list(values)
+        # With a = 0 alone, a/(a + b) would become 0 and hide that it is undefined at b = 0.
+        indices = self._divert([c for c in self.divisors if not values.keys().isdisjoint(c.names)], values, indices)
+        if not len(indices):
+            return
         try:
             changed = self.problem.at(values)
         except LimitError:
             raise
         except SmpError as error:
-            self._refuse(indices, True, f"the model is invalid: {_reason(error)}")
+            self._refuse(self._divert(self.weights, values, indices), True, f"the model is invalid: {_reason(error)}")
             return
         # Whether a reward's total is infinite or undefined can depend on signs, which only values reveal.
         signs = [name for name in changed.undecided() if name in self.points.doubles]
@@ -191,7 +233,7 @@ class _Evaluation:
         for k, target in enumerate(self.problem.targets):
             for i in indices if changed.targets[k].steps != target.steps else ():
                 if not _is_nan(self.results[k, i]):
-                    self.results[k, i] = self._by_algebra(k, {**self.points.point(i), **values})
+                    self.results[k, i] = self._by_algebra(k, {**self.points.point(i), **values}, on_boundary=True)
 
     def _precisely(self, point: Point, rows: Sequence[int] | None = None) -> list[Any]:
         rows = self.rows if rows is None else rows
@@ -204,9 +246,9 @@ class _Evaluation:
             return [self.goal.nan]
         return [self._by_algebra(k, point) if value is None else value for k, value in zip(rows, found, strict=True)]
 
-    def _by_algebra(self, k: int, point: Point) -> Any:
+    def _by_algebra(self, k: int, point: Point, on_boundary: bool = False) -> Any:
         try:
-            value = self.problem.exactly(k, point)
+            value = self.problem.one_sided(k, point) if on_boundary else self.problem.exactly(k, point)
             if not value.is_number:
                 raise UndefinedError(f"the result also depends on {', '.join(sorted(map(str, value.free_symbols)))}")
             return self.goal.convert(value)
@@ -215,10 +257,6 @@ class _Evaluation:
         except (SmpError, NotReal) as error:
             self.notes[_reason(error) or "a root, power or logarithm is not real"] += 1
             return self.goal.nan
-
-
-def _broken(condition: Condition) -> str:
-    return f"the model is invalid: it needs {condition.text}"
 
 
 def _reason(error: Exception) -> str:

@@ -17,12 +17,16 @@ _FUNCTIONS = {getattr(sympy, name): name.lower() for name in _NAMES.split()}
 
 
 class Translator:
-    """Writes formulas into one program. `sources` holds the formula of each node that is not plain arithmetic."""
+    """Writes formulas into one program.
+
+    `sources` holds the formula of each node that is not plain arithmetic, and `divisors` that of each denominator.
+    """
 
     def __init__(self, program: Program) -> None:
         self.program = program
         self.symbols: dict[str, sympy.Symbol] = {}
         self.sources: dict[int, sympy.Expr] = {}
+        self.divisors: dict[int, sympy.Expr] = {}
         self._done: dict[sympy.Expr, int] = {}
 
     def __call__(self, formula: sympy.Expr) -> int:
@@ -68,6 +72,8 @@ class Translator:
         program = self.program
         above = below = program.one
         for base, exponent in _factors(term):
+            if exponent < 0:
+                self.divisors[self._done[base]] = base
             power = program.power(self._done[base], abs(exponent))
             above, below = (program.mul(above, power), below) if exponent > 0 else (above, program.mul(below, power))
         if coefficient == -1:

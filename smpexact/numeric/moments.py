@@ -11,7 +11,7 @@ from smpexact.analysis.equations import STOP, Chance, Outcome
 from smpexact.analysis.hitting import Hitting
 from smpexact.analysis.jumps import INFINITE, Jump, Orders, binomial, involved, less, up_to
 from smpexact.analysis.quantity import Quantity
-from smpexact.errors import SmpError, placed
+from smpexact.errors import SmpError, UndefinedError, placed
 from smpexact.model.selection import state_set
 from smpexact.numeric.elimination import EXIT, Plan
 from smpexact.numeric.formulas import Translator
@@ -75,18 +75,21 @@ class MomentWriter:
         return int(statistics.cumulant(raw).position) if r else self.program.zero
 
     def skewness(self, of: str | None = None) -> int:
-        return self.program.div(self.central_moment(3, of), self.program.mul(self._divisor(of), self.std(of)))
+        return self.program.div(
+            self.central_moment(3, of), self.program.mul(self._divisor(of, "skewness"), self.std(of))
+        )
 
     def excess_kurtosis(self, of: str | None = None) -> int:
-        return self.program.div(self.cumulant(4, of), self.program.power(self._divisor(of), 2))
+        return self.program.div(self.cumulant(4, of), self.program.power(self._divisor(of, "kurtosis"), 2))
 
     def covariance(self, a: str | None, b: str | None) -> int:
         mixed = self._joint(self.h._orders((a, 1), (b, 1)), None)
         return self.program.sub(mixed, self.program.mul(self.mean(a), self.mean(b)))
 
     def correlation(self, a: str | None, b: str | None) -> int:
-        program = self.program
-        return program.div(self.covariance(a, b), program.put("sqrt", program.mul(self._divisor(a), self._divisor(b))))
+        program, covariance = self.program, self.covariance(a, b)
+        product = program.mul(self._divisor(a, "correlation"), self._divisor(b, "correlation"))
+        return program.div(covariance, program.put("sqrt", product))
 
     def visits(self, state: Any) -> int:
         program, question, equations = self.program, self.question, self.equations
@@ -105,9 +108,10 @@ class MomentWriter:
 
         return self._given(self._from_start(self._solve(numbers, earned, {})))
 
-    def _divisor(self, of: str | None) -> int:
+    def _divisor(self, of: str | None, what: str) -> int:
+        # The exact solver would say the same, but only after finding closed forms.
         if (variance := self.variance(of)) == self.program.zero:
-            raise Infinite
+            raise UndefinedError(f"the {what} is undefined, because the variance of {of or 'time'!r} is 0")
         return variance
 
     def _raws(self, r: int, of: str | None) -> list[Term]:

@@ -15,6 +15,7 @@ from smpexact.algebra.values import is_infinite, replace_names, symbols_by_name,
 from smpexact.analysis.hitting import Hitting
 from smpexact.errors import SmpError, UndefinedError, suggestion
 from smpexact.model.laws.base import Law
+from smpexact.model.model import Model
 from smpexact.model.requirements import Requirement
 from smpexact.model.selection import start_distribution
 from smpexact.numeric.formulas import Translator
@@ -32,19 +33,27 @@ _KEPT_BOUNDARIES = 64
 class Condition(NamedTuple):
     """The program is right where `node` is above 0. At 0 the model changes shape, and below 0 it is invalid.
 
-    A `soft` one only keeps a moment finite, so below 0 the model is still valid.
+    A `soft` one only keeps a moment finite, so below 0 the model is still valid. A `weight` makes a jump possible.
     """
 
     node: int
-    text: str
+    formula: sympy.Expr
     names: tuple[str, ...]
-    soft: bool
+    rational: bool
+    text: str = ""
+    soft: bool = False
+    weight: bool = False
+
+    def is_settled_by(self, values: Point) -> bool:
+        """Whether these values leave nothing of it to decide."""
+        return set(self.names) <= set(values) or bool(replace_names(self.formula, _as_sympy(values)) == 0)
 
 
 class Problem(ABC):
     """For each target, `outputs` has its node, unless `constants` has oo or -oo for it, or an error.
 
-    `required` are the parameters that the outputs use, and `parameters` those that are taken by position.
+    `required` are the parameters that the outputs use, and `parameters` those that are taken by position. `divisors`
+    are the model's denominators in several parameters.
     """
 
     def __init__(self, targets: Sequence[Target]) -> None:
@@ -54,6 +63,7 @@ class Problem(ABC):
         self.outputs: dict[int, int] = {}
         self.constants: dict[int, sympy.Expr | SmpError] = {}
         self.conditions: list[Condition] = []
+        self.divisors: list[Condition] = []
         self.symbols: dict[str, sympy.Symbol] = {}
         self.required: tuple[str, ...] = ()
         self.parameters: tuple[str, ...] = ()
@@ -93,6 +103,10 @@ class Problem(ABC):
         """The problem on a boundary. A sensitivity to one of `values` becomes its base there."""
         raise NotImplementedError
 
+    def one_sided(self, k: int, point: Point) -> sympy.Expr:
+        """Output k, a sensitivity, on a boundary of a parameter that it varies."""
+        raise NotImplementedError
+
     def undecided(self) -> list[str]:
         """The parameters whose values might give a meaning to an output that is now undefined."""
         return []
@@ -115,7 +129,7 @@ class FormulaProblem(Problem):
     def exactly(self, k: int, point: Point) -> sympy.Expr:
         target = self.targets[k]
         values = dict.fromkeys(self.symbols, sympy.S.One) | _as_sympy(point)  # What is not given has cancelled.
-        return value_at(self.cached(("formula", k), lambda: target.formula(without_floats(target.base))), values)
+        return value_at(self.cached(("formula", k), lambda: _with_kinks(target, without_floats(target.base))), values)
 
 
 class ModelProblem(Problem):
@@ -138,7 +152,8 @@ class ModelProblem(Problem):
                     self.constants[k] = error
             starts = [symbol for p in question.start.values() for symbol in p.free_symbols]
             self.symbols = symbols_by_name([*h.model.parameters, *starts, *self.translate.symbols.values()])
-            self._add_conditions([*question.requirements(writer.asked), *_assumed(self.symbols.values())])
+            needs = [*question.requirements(writer.asked), *_assumed(self.symbols.values())]
+            self._add_conditions([*needs, *_elsewhere(h.model, set(needs))])
             exits = h.model._graph.distinct_exits(question.solver.equations.reachable(question.moving))
         self.required = self.program.inputs(self.outputs.values())
         structure = {symbol for weight in {w for x in exits for w in x.weights} for symbol in weight.free_symbols}
@@ -168,14 +183,20 @@ class ModelProblem(Problem):
             if (excess := value - bound).is_number or excess.has(AppliedUndef, sympy.oo):
                 continue
             excess = excess.primitive()[1] if excess.is_Add else excess.as_content_primitive()[1]
-            zero_is_valid = not strict or what in ("a weight", "a probability")
-            text = f"{brief(value if bound else excess)} {'>=' if zero_is_valid else '>'} {brief(bound)}"
-            node = self.translate(excess)
-            condition = Condition(node, text, self.program.inputs([node]), soft=bool(strict and bound != 0))
-            if condition.names and (node not in found or found[node].soft):
-                found[node] = condition
+            weight = what in ("a weight", "a probability")
+            text = f"{brief(value if bound else excess)} {'>' if strict and not weight else '>='} {brief(bound)}"
+            new = self._condition(excess)._replace(text=text, soft=bool(strict and bound != 0))
+            if new.names:
+                old = found.get(new.node, new)
+                found[new.node] = (new if old.soft else old)._replace(weight=weight or old.weight)
+        divisors = [x for x in self.translate.divisors.values() if len(x.free_symbols) > 1]
+        self.divisors = list(map(self._condition, divisors))
         self.symbols = dict(sorted((self.translate.symbols | self.symbols).items()))
         self.conditions = sorted(found.values(), key=lambda condition: (len(condition.names), len(condition.text)))
+
+    def _condition(self, formula: sympy.Expr) -> Condition:
+        node = self.translate(formula)
+        return Condition(node, formula, self.program.inputs([node]), bool(formula.is_rational_function()))
 
     def at(self, values: Point) -> Problem:
         key = tuple(sorted(values.items()))
@@ -207,22 +228,61 @@ class ModelProblem(Problem):
         weights = start_distribution(changed._graph, start, changed.parameters)
         return Hitting(replace(question, model=changed, start=weights).possible())
 
+    def one_sided(self, k: int, point: Point) -> sympy.Expr:
+        # The other parameters go in first: a jump across a boundary of theirs is no jump along this line.
+        target = self.targets[k]
+        varied = {name: point[name] for _, name in target.steps if name in point}
+        fixed = {name: value for name, value in point.items() if name not in varied}
+        line = ModelProblem(self._hitting_at(fixed), [target], lenient=True)
+        if missing := [name for name in line.required if name not in varied]:
+            raise UndefinedError(f"the result also depends on {', '.join(missing)}")
+        finite = [c.node for c in line.conditions if c.soft and set(c.names) <= set(varied)]
+        if line.constants or any(line.evaluator(node).sign(varied) <= 0 for node in finite):
+            if is_infinite(value := target.base.of(self._hitting_at(point))):
+                return target.formula(value)  # Which says that it has no derivative.
+            raise _jump(target)
+        return line.exactly(0, varied)
+
     def exactly(self, k: int, point: Point) -> sympy.Expr:
         target = self.targets[k]
         value = target.base.of(self._hitting_at(point))
-        if not target.steps or is_infinite(value) or k not in self.outputs:
+        if not target.steps or is_infinite(value):
             return target.formula(value)
         base, result = self.evaluator(self._bases[k], self.outputs[k]).rationals(point)
         if base is not None and result is not None:
             base, result = as_sympy(base), as_sympy(result)
         else:
             formula = target.base.of(self.h)
-            sensitivity = self.cached(("formula", k), lambda: target.formula(formula))
+            sensitivity = self.cached(("formula", k), lambda: _with_kinks(target, formula))
             base, result = (value_at(x, _as_sympy(point)) for x in (formula, sensitivity))
         with suppress(SmpError):
             if not is_infinite(base) and zero_verdict(base - value):
                 return result
-        raise UndefinedError(f"the {target.name} jumps at a boundary, so it has no derivative there")
+        raise _jump(target)
+
+
+def _jump(target: Target) -> UndefinedError:
+    return UndefinedError(f"the {target.name} jumps at a boundary, so it has no derivative there")
+
+
+def _with_kinks(target: Target, base: sympy.Expr) -> sympy.Expr:
+    """The formula of a target, which is 0/0 at a kink. sympy would give the mean of the two slopes there."""
+    formula = target.formula(base)
+    if target.steps:
+        formula = formula.replace(sympy.sign, lambda x: x / sympy.Abs(x))
+        formula = formula.replace(sympy.Heaviside, lambda x, *_: (1 + x / sympy.Abs(x)) / 2)
+    return formula
+
+
+def _elsewhere(model: Model, known: Collection[Requirement]) -> list[Requirement]:
+    """What `model.subs` demands of the parts that a question does not use, so that every step refuses the same points.
+
+    Only polynomials are kept. The others are mostly derived weights, which follow from these and are costly to check.
+    """
+    needs = [need for exits in model._graph.distinct_exits() for need in exits.requirements()]
+    laws = [x for reward in model.rewards.values() for x in reward.amounts() if isinstance(x, Law)]
+    needs += [need for law in dict.fromkeys(laws) for need in law._requirements()]
+    return [need for need in dict.fromkeys(needs) if need not in known and (need.value - need.bound).is_polynomial()]
 
 
 def _as_sympy(point: Point) -> dict[str, sympy.Expr]:
