@@ -129,7 +129,7 @@ class MomentWriter:
         return self._given(self._weighted(orders, outcome))
 
     def _given(self, value: int) -> int:
-        if not self.question.conditional:
+        if not self.question.conditional or value == self.program.zero:
             return value
         chance = self._weighted(self._zero, self.question.condition)
         return self.program.one if value == chance else self.program.div(value, chance)

@@ -8,7 +8,6 @@ import pytest
 import sympy
 
 import smpexact as sx
-from tests.numeric import examples
 
 
 def holds(h, quantity, cases):
@@ -81,8 +80,10 @@ def test_no_derivative_at_a_kink():
     assert sx.derivative(sx.lambdify(x * abs(x)), "x")(0) == 0
 
 
-def test_a_variance_of_zero_is_refused_without_a_closed_form(monkeypatch):
-    h = sx.hitting(examples.trials().model.with_reward("w", per_visit={"done": 1}), "try", "done")
+@pytest.mark.parametrize("hit", [1, {1, 2}])
+def test_a_variance_of_zero_is_refused_without_a_closed_form(hit, monkeypatch):
+    model = sx.Model.ctmc([(0, 1, "a"), (0, 2, 1), (1, 0, 1)]).with_reward("w", per_visit={1: 1})
+    h = sx.hitting(model, 0, {1, 2}).given(hit)
     monkeypatch.setattr(sx.Hitting, "covariance", None)
     with pytest.raises(sx.SmpError, match="the correlation is undefined, because the variance of 'w' is 0"):
         sx.lambdify(h, "correlation(time, w)")
