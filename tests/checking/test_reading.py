@@ -202,7 +202,7 @@ def test_parameters_that_look_like_something_else():
         (r"\frac{1}{E[T]} = p", "left side"),
         (r"\lambda E[T] = p", "left side"),
         (r"\lambda\mathbb{E}[T] = p", "left side"),
-        (r"E = p \\ V = q", "unknown symbol 'V'"),
+        (r"E = p \\ V = q", "more than one statement"),
         ("T < p", "cannot read"),
         ("__import__('os').system('true')", "cannot read"),
         (None, "not a number"),

@@ -28,7 +28,9 @@ def compare(reading: Reading, truth: sympy.Expr, domain: Domain) -> Verdict:
     difference = sympy.S.Zero if claim == truth else tidy(claim - truth)
     verdict = Verdict("proved", claim, truth, difference, _printed=reading.literal)
     if difference == 0:
-        return verdict
+        # The float 1/3 is taken for that fraction, and its digits are not what was proved.
+        is_as_printed = not reading.literal or all(number.value == claim for number in reading.decimals.values())
+        return verdict if is_as_printed else replace(verdict, _printed=None)
     if reading.literal and difference.is_number and sign_at(difference, {}):
         (number,) = reading.decimals.values()
         if (fits := number.stands_for(number.value - difference)) is None:
@@ -92,6 +94,8 @@ def _with_rounding(verdict: Verdict, reading: Reading, truth: sympy.Expr, domain
         if values is not None and all(decimals[x].stands_for(value) for x, value in values.items()):
             mended = reading.template.xreplace(values)
             if not mended.has(sympy.nan, sympy.zoo) and are_equal(mended, truth, domain):
+                if _calculates_with_decimals(reading):
+                    return undecided(verdict, "it calculates with decimals, and is wrong if they are exact")
                 return replace(verdict, status="rounded", counterexample=None, notes=())
     balls = _balls(decimals)
 
@@ -99,11 +103,29 @@ def _with_rounding(verdict: Verdict, reading: Reading, truth: sympy.Expr, domain
         number = value_at(difference, {**point, **balls}, _BALL_BITS)
         return number is not None and bool(number > 0 or number < 0)
 
-    if complete and (matching is None or False in [decimals[x].stands_for(value) for x, value in matching.items()]):
-        return verdict
     if witness := domain.witness([reading.value, truth], differs_however_rounded):
         return _refuted(verdict, witness)
+    if reading.literal:
+        return undecided(verdict, "the right value depends on parameters; at the points tried it rounds to this")
+    if complete and (matching is None or False in [decimals[x].stands_for(value) for x, value in matching.items()]):
+        return verdict
     return undecided(verdict, "it is wrong if its decimals are exact, and may be right if they are rounded")
+
+
+def _calculates_with_decimals(reading: Reading) -> bool:
+    """In 1/(1 - 0.99) the decimal is an input, most likely exact, and moving it would excuse anything up to 200."""
+    template, decimals = reading.template, set(reading.decimals)
+    if template.free_symbols <= decimals:
+        # Only 0.886 sqrt(pi) and 1 - 1.2 x 10^-5 are results as they stand.
+        whole, rest = template.as_coeff_Add()
+        factor, rest = rest.as_coeff_Mul()
+        if rest.as_independent(*decimals, as_Add=False)[1] not in decimals:
+            return True
+        if whole == 1 and factor.p == -1:
+            return bool(factor.q != 10 ** sympy.multiplicity(10, factor.q))
+        return bool(whole != 0 or abs(factor) != 1)
+    constants = ([x for x in part.args if x.free_symbols <= decimals] for part in template.atoms(sympy.Add))
+    return any(len(terms) > 1 and any(x.free_symbols for x in terms) for terms in constants)
 
 
 def _balls(decimals: Mapping[sympy.Dummy, Printed]) -> dict[sympy.Dummy, arb]:

@@ -204,9 +204,22 @@ def _gamma(argument: sympy.Expr) -> sympy.Expr:
     return sympy.rf(argument - shift, shift) * sympy.gamma(argument - shift)
 
 
+def _is_in_order(count: sympy.Expr, outer: Sequence[sympy.Tuple]) -> bool:
+    """Whether an inner sum never runs backwards. There it is empty on paper, and negative in a closed form."""
+    if not any(count.has(index) for index, _, _ in outer):
+        return True
+    counts = [count]
+    for index, low, high in outer[:4]:
+        step = sympy.Dummy(nonnegative=True)
+        counts = [x.subs(index, end) for x in counts for end in (low + step, high - step)]
+    return any(x.is_nonnegative for x in counts)
+
+
 def _closed_form(value: sympy.Sum) -> sympy.Expr:
     """Of a sum up to a parameter, if its terms are polynomial or geometric in the index."""
     *inner, (k, low, high) = value.limits
+    if not all(_is_in_order(b - a + 1, value.limits[j + 1 :]) for j, (_, a, b) in enumerate(inner)):
+        return value
     term = _closed_form(sympy.Sum(value.function, *inner)) if inner else value.function
     low_degree = all(abs(x.exp) <= 10 for x in term.atoms(sympy.Pow) if x.exp.is_Integer)
     if not (low_degree and is_small(term, _MAX_SIMPLIFIED_PARTS)) or high.has(sympy.oo) or term.has(sympy.Sum):

@@ -56,5 +56,7 @@ def _from_latex(text: str) -> list[list[str]]:
             raise SmpError(f"{shorten(rest, 40)!r} stands outside the matrix; put factors into the entries")
     if begin[1] == "array" and (columns := _COLUMNS.match(body)):
         body = body[columns.end() :]
+    elif begin[1].endswith("*"):
+        body = re.sub(r"^ ?\[[lcr]\]", "", body)
     rows = _ROW_END.split(body.replace("\\hline", " "))
     return [[entry + "{}" for entry in row.split("&")] for row in rows if row.strip()]

@@ -3,22 +3,29 @@
 from typing import Any, NamedTuple
 
 import sympy
+from flint import fmpq
 from lark import Token, Tree
 
 from smpexact import bounds
 from smpexact.algebra.numbers import check_digits, from_decimal
 from smpexact.algebra.parse import call, power
 from smpexact.algebra.syntax import MAX_NESTING
+from smpexact.algebra.tidy import tidy
 from smpexact.errors import LimitError, SmpError
 from smpexact.paper.checking.choices import Choices
 from smpexact.paper.checking.decimals import Printed, may_be_rounded, printed
+from smpexact.paper.checking.evaluation import is_small, value_at
 from smpexact.paper.checking.functions import derivative, functions_in
 from smpexact.paper.checking.grammar import Node, bracketed_order, kind_of, unwrapped, uses, whole_number
 from smpexact.paper.checking.names import Vocabulary, spelled
 from smpexact.paper.checking.notation import shown
+from smpexact.paper.checking.size import check_size
 from smpexact.paper.checking.tokens import FUNCTIONS
 
 _MAX_DERIVATIVE = 20
+_MAX_CANCELLED_PARTS = 100
+_RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin", "coth": "tanh", "sech": "cosh", "csch": "sinh"}
+_ROUNDINGS = {"floor": sympy.floor, "ceil": sympy.ceiling}
 
 
 class _Item(NamedTuple):
@@ -148,7 +155,7 @@ class Builder:
             raise SmpError(f"the numbers {shown(node)} and {shown(beside)} stand side by side; put an operator between")
         if kind == "power" and beside is not None:
             *signs, atom = node.children[-1].children
-            if signs and kind_of(atom) == "NAME":
+            if signs and (kind_of(atom) == "NAME" or (kind_of(atom) == "NUMBER" and node.children[0] == "e")):
                 raise SmpError(f"it is not clear where the exponent -{shown(atom)} ends; put it in brackets")
         if kind == "NUMBER" and node.isdecimal() and kind_of(beside) == "fraction":
             top, bottom = (whole_number(part) for part in beside.children)
@@ -207,6 +214,11 @@ class Builder:
     def _power(self, base: Node, *exponents: Node) -> sympy.Expr:
         if len(exponents) > MAX_NESTING:
             raise LimitError(f"powers are nested more than {MAX_NESTING} deep; flatten them")
+        if kind_of(base) == "call":  # In print, \ln(1 + x)^2 is as often the logarithm of a square.
+            token, script, enclosed = base.children
+            is_open = token in (r"⟦\ln⟧", r"⟦\log⟧") and kind_of(enclosed) == "brackets"
+            if is_open and self.choices.pick(("reach", id(base))):
+                return self._call(token, script, Tree("power", [enclosed, *exponents]))
         *signs, atom = exponents[0].children
         value = self.build(base)
         upper = Tree("power", [atom, *exponents[1:]]) if len(exponents) > 1 else atom
@@ -266,6 +278,8 @@ class Builder:
             value = self._special("lowergamma" if name == "gamma" else "uppergamma", arguments)
         elif token == "γ":
             self.vocabulary.refuse(token)
+        elif name in _RECIPROCALS:
+            value = _reciprocal(self._special(_RECIPROCALS[name], arguments))
         else:
             value = self._special(FUNCTIONS[name], arguments)
         if script is None:
@@ -277,13 +291,38 @@ class Builder:
     def _special(self, name: str, arguments: list[sympy.Expr]) -> sympy.Expr:
         # sympy's functions search their arguments, which takes far longer than arithmetic does.
         self.choices.spend(20 + 5 * sum(1 for argument in arguments for _ in sympy.preorder_traversal(argument)))
-        value = call(name, arguments)
+        value = _rounded(name, arguments) if name in _ROUNDINGS else call(name, arguments)
         if value.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo):
             raise SmpError(f"{name} is not defined at the value that it is given; correct its argument")
         return value
 
 
+def _rounded(name: str, arguments: list[sympy.Expr]) -> sympy.Expr:
+    """sympy would round an irrational number by its digits, which proves nothing near a whole one."""
+    value, *others = arguments
+    roots = any(not part.exp.is_Integer for part in value.atoms(sympy.Pow))
+    if others or roots or value.has(sympy.Function, sympy.NumberSymbol, sympy.Sum, sympy.Product):
+        raise SmpError(f"{name} takes one argument, without roots or functions; give its value")
+    return _ROUNDINGS[name](value)
+
+
 def _reciprocal(value: sympy.Expr) -> sympy.Expr:
-    if value == 0 or value.has(sympy.oo, -sympy.oo):
-        raise SmpError(f"it divides by {'zero' if value == 0 else 'infinity'}; correct its denominator")
+    if value.has(sympy.oo, -sympy.oo):
+        raise SmpError("it divides by infinity; correct its denominator")
+    if value == 0 or any(map(_cancels, sympy.Mul.make_args(value))):
+        raise SmpError("it divides by zero; correct its denominator")
     return 1 / value
+
+
+def _cancels(value: sympy.Expr) -> bool:
+    """Whether a short sum is zero once multiplied out. Later is too late, as sympy makes 1 of a/a and 0 of 0/a."""
+    value = value.base if value.is_Pow else value
+    if not value.is_Add or not is_small(value, _MAX_CANCELLED_PARTS) or value.has(sympy.Function, sympy.Sum):
+        return False
+    if any(not x.exp.is_Integer or abs(x.exp) > _MAX_CANCELLED_PARTS for x in value.atoms(sympy.Pow)):
+        return False
+    point = {x: fmpq(k, k * k + 1) for k, x in enumerate(value.free_symbols, 101)}
+    if value_at(value, point) != 0:
+        return False
+    check_size(value)
+    return bool(tidy(value) == 0)

@@ -144,5 +144,7 @@ class Vocabulary:
         known = [other for other in self._meanings if other not in self.invented]
         nearest = suggestion(name, known) if known else "there are no parameters"
         what = "command" if "\\" in written else what
+        if what == "command" and not nearest.startswith("did you mean"):
+            nearest = "it is neither a parameter nor notation that is read"
         quoted = shorten("\\" * (what == "command") + name, 60)
         raise UnknownNameError(f"unknown {what} '{quoted}'; {nearest} (the option where defines other names)")

@@ -4,11 +4,13 @@ Afterwards Greek commands are Greek letters, each relation and operator is one c
 and \sqrt are in braces, and a name that must not be split into letters stands between ⟦ and ⟧.
 """
 
+import itertools
 import re
 from collections.abc import Iterator
 
 from smpexact.algebra.syntax import MAX_NESTING, plain
 from smpexact.errors import LimitError, SmpError, shorten
+from smpexact.paper.checking.typography import from_unicode, without_ornaments
 
 MAX_LENGTH = 100_000
 
@@ -30,6 +32,11 @@ _SIGNS = {
     "<": "lt",
     ">": "gt",
     "→": "to rightarrow downarrow uparrow",
+    "∈": "in",
+    "=:": "eqqcolon",
+    "⟦floor⟧(": "lfloor",
+    "⟦ceil⟧(": "lceil",
+    ")": "rfloor rceil",
     "∞": "infty",
     "…": "ldots dots cdots dotsb",
     "[": "{ lbrace lbrack",
@@ -42,7 +49,8 @@ _SIGNS = {
     r"\frac ": "frac dfrac tfrac cfrac nicefrac sfrac",
     r"\binom ": "binom dbinom tbinom",
     " ": "quad qquad enspace thinspace displaystyle textstyle scriptstyle limits nolimits nonumber notag allowbreak "
-    "boxed ensuremath rm bf it , ; : ! > [ ] ( ) \\",
+    "scriptscriptstyle small footnotesize medspace thickspace negthinspace hfill strut mathstrut smash mathop num "
+    "boxed ensuremath rm bf it sf , ; : ! > [ ] ( ) \\",
 }
 _REPLACEMENTS = GREEK | {command: sign for sign, commands in _SIGNS.items() for command in commands.split()}
 _STRUCTURAL = {"sqrt", "sum", "prod", "over", "choose", "prime"}
@@ -50,11 +58,12 @@ _ARGUMENTS = {r"\frac": 2, r"\binom": 2, r"\sqrt": 1}
 _FONTS = "mathrm|mathit|mathbf|mathsf|mathtt|boldsymbol|bm|text|textrm|textit|textbf|textnormal|mbox|operatorname"
 _ACCENTS = {"overline": "bar", "widehat": "hat", "widetilde": "tilde", "mathbb": "bb", "mathcal": "cal"}
 _ACCENTS |= {name: name for name in ("bar", "hat", "tilde", "dot", "check")}
-_SIZES = r"\\(?:left|right|middle|[bB]igg?[lrm]?)(?![A-Za-z])"
+_SIZES = r"\\(?:m?left|m?right|middle|[bB]igg?[lrm]?)(?![A-Za-z])"
 _DISPLAYS = "equation|align|aligned|alignat|eqnarray|gather|gathered|multline|multlined|split|displaymath|math|dmath"
 _LAYOUT = re.compile(
     rf"\\(?:begin|end) ?\{{(?:{_DISPLAYS})\*?\}}(?:\[[tbc]\]|(?<=at\}})\{{[0-9]\}})?"
-    rf"|\\(?:label|tag|[hv]space|[hv]?phantom)\*? ?\{{[^{{}}]{{0,200}}\}}"
+    rf"|\\(?:label|tag|[hvm]space|[hv]?phantom|color|textcolor)\*? ?\{{[^{{}}]{{0,200}}\}}"
+    r"|\\(?:m?kern|[hm]skip) ?[-0-9.]{1,9} ?[a-z]{2}"
     rf"|(?<=\\\\)\[[-0-9. ]{{1,9}}[a-z]{{2}}\]|\\(?:{_FONTS}) ?\{{[ .,;]{{0,9}}\}}|{_SIZES} ?\.?|[$&]"
 )
 # An equation's number at the end, which would else be a factor.
@@ -64,6 +73,11 @@ _NUMBERED = re.compile(
 _COMMAND = re.compile(r"\\([A-Za-z]+|.)", re.DOTALL)
 _LETTER = r"[^\W\d_]"
 _SUBSCRIPT = r"_(?:\{[^{}]{1,40}\}|\w)"
+_NEXT_STATEMENT = re.compile(
+    r"(?<=[\w)\]}])(?<!\\cdot)(?<!\\times)(?<!\\quad)(?<!\\qquad) {0,9}(?:(?:\\\\|\\q?quad) {0,9}){1,9}"
+    rf"(?=\\?{_LETTER}{{1,20}}(?:{_SUBSCRIPT})? {{0,9}}:?=)"
+)
+_RANGE = re.compile(rf"(\\sum|\\prod)_\{{([^{{}}≤<]{{1,40}})([≤<]) ?({_LETTER}) ?([≤<])([^{{}}≤<]{{1,40}})\}}")
 _DERIVATIVE = re.compile(
     rf"\\frac \{{ ?d ?(?:\^\{{?([1-9])\}}? ?)?\}}\{{ ?d ?({_LETTER}(?:{_SUBSCRIPT})?) ?(?:\^\{{?\1\}}? ?)?\}}"
     rf" ?({_LETTER}(?:{_SUBSCRIPT})?) ?(?=(?:\{{ ?\( ?\2 ?\) ?\}}|\( ?\2 ?\)) ?(?:$|[-+)\]}},.]|\\frac \{{ ?d))"
@@ -81,8 +95,9 @@ def is_latex(text: str) -> bool:
 
 
 def without_comments(text: str) -> str:
-    """Drop TeX's comments. On the last line, a % after a digit is per cent."""
-    *lines, last = text.split("\n")
+    """Drop TeX's comments. On the last line, a % after a digit is per cent, and so is one that ends a number."""
+    *lines, last = text.rstrip().split("\n")
+    last = re.sub(r"(?<=[0-9])(?:[ ~]|\\[,;: ]){1,9}%(?=[ $.,]{0,9}$)", "%", last)
     kept = [re.split(r"(?<!\\)%", line, maxsplit=1)[0] for line in lines]
     return " ".join([*kept, re.split(r"(?<![\\0-9])%", last, maxsplit=1)[0]])
 
@@ -99,17 +114,20 @@ def clean(text: str) -> str:
     latex = is_latex(text)
     text = without_comments(text) if latex else text
     text = _NUMBERED.sub("", text)
-    text = " ".join(plain(text).split()).replace("~", " " if latex else "≈")
+    text = " ".join(plain(from_unicode(text)).split()).replace("~", " " if latex else "≈")
+    text = without_ornaments(text)
     text = _DERIVATIVE_AT.sub(lambda match: f"{_primed(match[2], match[1])}({match[3]})", text)
     if re.search(r"-[ {}]{0,9}(?:\\nonumber|\\notag)? ?\\\\(?:[ &{}]|\\q?quad){0,19}-", text):
         raise SmpError("a minus sign stands on both sides of a line break; keep one, or use brackets")
     text = re.sub(r"\\(?:left|[bB]igg?l) ?(?:\||\\vert\b)", "⟨", text)
     text = re.sub(r"\\(?:right|[bB]igg?r) ?(?:\||\\vert\b)", "⟩", text)
-    text = _COMMAND.sub(_replaced, _LAYOUT.sub(" ", text))
+    text = _COMMAND.sub(_replaced, _separated(_LAYOUT.sub(" ", text)))
     for written, sign in [("...", "…"), ("**", "^"), ("==", "="), (":=", "="), ("<=", "≤"), (">=", "≥"), ("!=", "≠")]:
         text = text.replace(written, sign)
-    text = " ".join(text.replace("{}", " ").replace("√", r"\sqrt ").replace("′", "'").split())
+    text = " ".join(text.replace("{}", " ").replace("′", "'").split())
     text = re.sub(r" ?([_^]) ?", r"\1", _names(text))
+    text = re.sub(r"(?<![_^])\{ ?⟦?(exp|ln|log|erfc?|min|max)⟧? ?\}", r"⟦\1⟧", text)  # From {\rm exp}.
+    text = _RANGE.sub(_with_limits, text)
     text = re.sub(r"\^\{((?: ?\\prime ?){1,9})\}|\^\\prime", lambda match: "'" * match[0].count("prime"), text)
     text = _DERIVATIVE.sub(lambda match: _primed(match[3], match[1]), "".join(_braced(text)))
     text = re.sub(rf"({_LETTER})({_SUBSCRIPT})?\^(?:\*|\{{ ?\* ?\}})", r"⟦\1star⟧\2", text)
@@ -139,9 +157,36 @@ def split_at(text: str, signs: str) -> tuple[list[str], list[str]]:
     return parts, [text[cut] for cut in cuts]
 
 
+def group_end(text: str) -> int:
+    """Where the bracket that opens a text is closed; its length if nowhere."""
+    depths = itertools.accumulate((sign in "([{⟦⟨") - (sign in ")]}⟧⟩") for sign in text)
+    return next((position for position, depth in enumerate(depths) if depth == 0), len(text))
+
+
+def unbraced(text: str) -> str:
+    r"""Without the braces around the whole, which \boxed and \mathbf leave."""
+    for _ in range(MAX_NESTING):
+        if text[:1] + text[-1:] != "{}" or group_end(text) != len(text) - 1 or re.search(r"\\over|\\choose", text):
+            break
+        text = text[1:-1].strip().rstrip(" .,;")
+    return text
+
+
 def shown(text: str) -> str:
     """Cleaned text, for a message."""
     return shorten(text.translate(str.maketrans("⟨⟩", "||", "⟦⟧")).replace("\\frac ", "\\frac"), 80)
+
+
+def _separated(text: str) -> str:
+    r"""Put a semicolon where only space parts two statements, as in T = 1/p \qquad q = 1 - p."""
+    formula = re.search(r"[-+/^=≈]|\\[dt]?frac|\\approx", text)
+    start = formula.start() if formula else len(text)
+    return text[:start] + _NEXT_STATEMENT.sub("; ", text[start:])
+
+
+def _with_limits(match: re.Match[str]) -> str:
+    sign, low, first, index, second, high = match.groups()
+    return f"{sign}_{{{index}={low}{'+1' * (first == '<')}}}^{{{high}{'-1' * (second == '<')}}}"
 
 
 def _primed(function: str, order: str | None) -> str:

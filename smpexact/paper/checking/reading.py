@@ -13,7 +13,7 @@ from smpexact.algebra.numbers import DECIMAL
 from smpexact.algebra.tidy import tidy
 from smpexact.algebra.values import exact, replace_names
 from smpexact.errors import LimitError, SmpError, at, shorten
-from smpexact.paper.checking import notation
+from smpexact.paper.checking import chain, notation
 from smpexact.paper.checking.choices import Choices, every_reading
 from smpexact.paper.checking.decimals import Printed, may_be_rounded, printed
 from smpexact.paper.checking.functions import functions_in
@@ -24,10 +24,8 @@ from smpexact.paper.checking.size import check_size
 from smpexact.paper.checking.tokens import tokens
 
 _LONE = re.compile(rf"([+-]?) ?({DECIMAL})(?: (%)| \* 10 \^ (?:[{{(] )?((?:[+-] )?[0-9]{{1,9}})(?: [}})])?)?")
-_PROSE = re.compile(r"(?<![\w\\])(?:where|with|for|if|and|when|as|so|hence)(?![\w(])")
 _WHERE = re.compile(r"⟦(?:where|with)⟧|(?<![\w⟦])(?:where|with)(?= )")
-_DEFINED = re.compile(r"(?:^|[ ,;])((?:⟦[^⟧]{1,40}⟧|[^\W\d_]\w{0,40}?)(?:_\{[^{}]{1,40}\})?)$")
-_MAX_SIDES = 20
+_DEFINED = re.compile(r"(?:^|[ ,;])((?:⟦[^⟧]{1,40}⟧|[^\W\d_]\w{0,40}?)(?:_\{[^{}]{1,40}\})?(?:\^2|\^\{2\})?)$")
 _MAX_DEFINITIONS = 200
 
 
@@ -48,6 +46,8 @@ class Side:
 
     readings: list[Reading]
     approximate: bool = False
+    unchecked: tuple[str, ...] = ()
+    """The steps before it that speak of the process, such as E[T^2] - E[T]^2."""
 
 
 def read_claim(claim: Any, vocabulary: Vocabulary, digits: int | None = None) -> list[Side]:
@@ -59,28 +59,29 @@ def read_claim(claim: Any, vocabulary: Vocabulary, digits: int | None = None) ->
         text, *clause = _WHERE.split(text, maxsplit=1)
         if clause:
             vocabulary = _with_definitions(clause[0], latex, vocabulary)
-        parts, signs = notation.split_at(text.rstrip(" ,;"), "=≈")
-        if len(parts) > _MAX_SIDES:
-            raise LimitError(f"it has more than {_MAX_SIDES} equals signs; give one formula")
-        if signs and (
-            re.search(r"(?<![0-9]),|,(?![0-9])|;", _outside(text.rstrip(" ,;"))) or _PROSE.search(_words(text))
-        ):
-            raise SmpError("it holds more than one statement; give one, and put definitions after the word where")
-        sides = []
+        parts, signs = chain.split(text)
+        sides: list[Side] = []
+        unchecked: list[str] = []
         for k, part in enumerate(parts):
-            last, operators = k == len(parts) - 1, _has_operators(part)
-            rest = _after_known_name(part, vocabulary)
-            if not last and not operators and (k == 0 or rest is None):
-                if rest is not None and re.match(r"(?:\^(?:\w|\{[^{}]*\}))? ?[\w⟦]", rest):
-                    raise SmpError("its left side is a product; solve for the quantity, and give that formula")
-                continue  # The quantity's name.
-            approximate = "≈" in signs[:k]
+            last = k == len(parts) - 1
+            role = "formula" if last else chain.role(part, k == 0, vocabulary)
+            if role == "name":
+                continue
+            approximate, was_open = "≈" in signs[:k], vocabulary.is_open
+            vocabulary.is_open = was_open and role == "formula"
             try:
-                sides.append(Side(_readings(part, latex, vocabulary, digits, approximate), approximate))
-            except SmpError as error:
-                if k == 0 and not last and not isinstance(error, LimitError):
-                    raise SmpError("its left side is no plain name; give only the formula for the quantity") from None
+                readings = _readings(part, latex, vocabulary, digits, approximate)
+                sides.append(Side(readings, approximate, tuple(unchecked)))
+            except LimitError:
                 raise
+            except SmpError:
+                if role == "formula" and (k or last):
+                    raise
+                if role == "formula":
+                    raise SmpError("its left side is no plain name; give only the formula for the quantity") from None
+                unchecked += [notation.shown(part)] * (role == "step")
+            finally:
+                vocabulary.is_open = was_open
         return sides
 
 
@@ -88,14 +89,16 @@ def _with_definitions(clause: str, latex: bool, outer: Vocabulary) -> Vocabulary
     """From "a = ..., b = ... and c = ...". Each name is the last word before its equals sign."""
     parts = notation.split_at(re.sub(r"⟦and⟧|(?<![\w⟦])and(?= )", ",", clause), "=")[0]
     names = [_DEFINED.search(part[-100:]) for part in parts[:-1]]
-    if not 0 < len(names) <= _MAX_DEFINITIONS or not all(names) or _DEFINED.sub("", parts[0]):
+    if not 0 < len(names) <= _MAX_DEFINITIONS or not all(names) or _DEFINED.sub("", parts[0]).strip(" ;"):
         raise SmpError(
             "only definitions such as q = 1 - p may follow the word where; use the option assume for the rest"
         )
     vocabulary, restated = outer.copy(), []
     for k, name in enumerate((match[1] for match in names if match), 1):
         body = parts[k] if k == len(names) else parts[k][:-100] + _DEFINED.sub("", parts[k][-100:])
-        read = partial(only_reading, body.strip(" ,;"), latex, vocabulary)
+        name, is_squared = without_square(name)
+        body = body.strip(" ,;")
+        read = partial(only_reading, rf"\sqrt {{{body}}}" if is_squared else body, latex, vocabulary)
         if known := vocabulary.find(name):
             restated.append((known, read))
         else:
@@ -104,6 +107,12 @@ def _with_definitions(clause: str, latex: bool, outer: Vocabulary) -> Vocabulary
         if vocabulary.is_function(known) or tidy(exact(vocabulary.meaning(known) - read())) != 0:
             raise SmpError(f"{known} already has another meaning; to replace a parameter, use the option where")
     return vocabulary
+
+
+def without_square(name: str) -> tuple[str, bool]:
+    """Papers define a variance as sigma^2, and mean its positive root by sigma."""
+    root = re.sub(r"\^(?:2|\{2\})$", "", name)
+    return root, root != name
 
 
 def read_formula(given: Any, vocabulary: Vocabulary) -> sympy.Expr:
@@ -203,23 +212,3 @@ def _float_digits(number: Any, digits: int | None) -> tuple[str, int | None]:
 def _has_short_sums(value: sympy.Expr) -> bool:
     limits = [limit for part in value.atoms(sympy.Sum, sympy.Product) for limit in part.limits]
     return bool(limits) and all((high - low).is_Integer and 0 <= high - low < 100 for _, low, high in limits)
-
-
-def _outside(text: str) -> str:
-    return "".join(sign for _, sign in notation.top_level(text))
-
-
-def _words(text: str) -> str:
-    return text.replace("⟦", " ").replace("⟧", " ")
-
-
-def _has_operators(side: str) -> bool:
-    """Whether a side calculates, where a name such as E_i[T^2] or Var(T) does not."""
-    bare = re.sub(r"\^[-+*]", "", _outside(side))
-    return bool(re.search(r"[-+*/]|\\(?:frac|sqrt|sum|prod)|^[0-9.]", bare)) or side.startswith("(")
-
-
-def _after_known_name(side: str, vocabulary: Vocabulary) -> str | None:
-    """The rest of a side that starts with a parameter."""
-    first = re.match(r"(?:⟦[^⟧]*⟧|[^\W\d_]+[0-9]*)(?:_(?:\{[^{}]*\}|\w))?", side)
-    return side[first.end() :] if first and vocabulary.find(first[0]) else None

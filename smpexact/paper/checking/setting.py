@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import sympy
@@ -16,12 +17,13 @@ from smpexact.paper.checking import notation
 from smpexact.paper.checking.domain import Domain, conditions_of, laws_of
 from smpexact.paper.checking.evaluation import sign_at
 from smpexact.paper.checking.functions import functions_in
-from smpexact.paper.checking.leading import Limit, read_limit
+from smpexact.paper.checking.leading import Limit, read_limits
 from smpexact.paper.checking.names import Vocabulary, spelled
 from smpexact.paper.checking.points import Condition
-from smpexact.paper.checking.reading import only_reading, read_formula
+from smpexact.paper.checking.reading import only_reading, read_formula, without_square
 
-_NEXT_DEFINITION = re.compile(r"(?<!\\)[,;](?= ?\\?[^\W\d]\w{0,40}(?:\{[^{}]{1,40}\})? ?:?=)")
+_NEXT_DEFINITION = re.compile(r"(?<!\\)[,;](?= ?\\?[^\W\d]\w{0,40}(?:\{[^{}]{1,40}\})?(?:\^2|\^\{2\})? ?:?=)")
+_INTERVAL = re.compile(r"([^,]{1,80}?) ?∈ ?([(\[])([^,]{1,80}),([^,]{1,80})([)\]])")
 _MAX_DEFINITIONS = 500
 _NAMED_MOMENTS = 12
 
@@ -54,14 +56,23 @@ class Setting:
         with at("assume"):
             assumed = [relation for item in listed(options.assume) for relation in _relations(item, vocabulary)]
         vocabulary.is_open = False
+        given = list(given)
         self.domain = Domain(model, (*conditions_of(given), *conditions_of(assumed)), replaced)
+        self._is_narrowed = bool(replaced or assumed)
         self.notes = [f"with {symbol} = {brief(value)}" for symbol, value in replaced.items()]
         self.notes += [f"assuming {', '.join(map(brief, assumed))}"] * bool(assumed)
-        for condition in self.domain.conditions if replaced or assumed else ():
+        if finite := [x for x in _for_finite_moments(model, given) if self.domain.prepared(x.lhs).free_symbols]:
+            self.notes.append(f"for {', '.join(map(brief, finite))}")
+        for condition in self.domain.conditions if self._is_narrowed else ():
             _check_possible(condition)
         with at("leading"):
             leading = options.leading
-            self.limit: Limit | None = None if leading is None else read_limit(leading, vocabulary, self.domain)
+            self.limits: list[Limit] = [] if leading is None else read_limits(leading, vocabulary, self.domain)
+
+    @cached_property
+    def may_be_empty(self) -> bool:
+        """Whether the options leave no values that can be found. A formula is not the answer outside its conditions."""
+        return self._is_narrowed and self.domain.witness([], lambda _: True) is None
 
 
 def listed(given: Any) -> list[Any]:
@@ -86,7 +97,9 @@ def definitions(given: Any) -> dict[str, Any]:
         raise LimitError(f"there are more than {_MAX_DEFINITIONS} definitions; use fewer")
     found: dict[str, Any] = {}
     for key, value in pairs:
-        written = notation.clean(str(key))
+        written, is_squared = without_square(notation.clean(str(key)))
+        if is_squared:
+            value = f"sqrt({value.rstrip(' .,;')})" if isinstance(value, str) else sympy.sqrt(exact(value))
         name = spelled(written)
         if not re.fullmatch(r"[^\W\d]\w*(\^\([0-9]+\))?", name) or " " in re.sub(r"[{⟦].*[}⟧]", "", written):
             raise SmpError(f"{shorten(str(key), 60)!r} is not a name; define one name at a time, as in 'q = 1 - p'")
@@ -101,7 +114,7 @@ def _vocabulary(model: Model | None, formulas: list[sympy.Expr], fixed: Mapping[
     known = symbols_by_name(symbols.union(model.parameters if model else ()))
     formulas += [weight for x in (model._graph.distinct_exits() if model else ()) for weight in x.weights]
     formulas += [formula for law in laws for formula in law._formulas()]
-    vocabulary = Vocabulary(known.values(), sorted(functions_in(formulas), key=str))
+    vocabulary = Vocabulary(sorted(known.values(), key=str), sorted(functions_in(formulas), key=str))
     for law in laws:
         if isinstance(law, Generic):
             for r in range(1, _NAMED_MOMENTS + 1):
@@ -161,7 +174,7 @@ def _relations(given: Any, vocabulary: Vocabulary) -> list[sympy.Rel]:
     if isinstance(given, sympy.Rel) and given.rel_op in kinds:
         chains = [([read_formula(side, vocabulary) for side in given.args], [given.rel_op])]
     elif isinstance(given, str):
-        texts = [notation.split_at(part, "<>≤≥=≠") for part in notation.split_at(notation.clean(given), ",")[0]]
+        texts = _chains(notation.clean(given))
         if not all(signs and set(signs) <= kinds.keys() for _, signs in texts):
             raise SmpError(f"cannot use {shorten(given, 60)!r}; {usage}")
         latex = notation.is_latex(given)
@@ -173,6 +186,49 @@ def _relations(given: Any, vocabulary: Vocabulary) -> list[sympy.Rel]:
     if any(is_infinite(side) for x in found for side in x.args):
         raise SmpError("no value lies beyond infinity; turn the inequality round")
     return found
+
+
+def _chains(text: str) -> list[tuple[list[str], list[str]]]:
+    """The sides and signs of each statement. In "a, b > 0" and "p, q ∈ (0, 1)" the names share theirs."""
+    chains: list[tuple[list[str], list[str]]] = []
+    waiting: list[str] = []
+    for part in notation.split_at(text, ",;")[0]:
+        sides, signs = notation.split_at(part, "<>≤≥=≠")
+        if interval := _INTERVAL.fullmatch(part):
+            name, left, low, high, right = interval.groups()
+            sides, signs = [low, name, high], ["<" if left == "(" else "≤", "<" if right == ")" else "≤"]
+        if not signs:
+            waiting.append(part)
+            continue
+        if chains and _may_share(chains[-1][0], sides) and chains[-1][1][0] in "<≤" and signs[0] in "<≤":
+            raise SmpError(
+                f"it is not clear whether both bounds hold for {sides[0]}; write out the bounds of each name"
+            )
+        position = int(bool(interval))
+        if waiting and (len(signs) > 1 + position or not _is_name(sides[position])):
+            break
+        chains += [([*sides[:position], name, *sides[position + 1 :]], signs) for name in waiting] + [(sides, signs)]
+        waiting = []
+    return chains + [([part], []) for part in waiting]
+
+
+def _may_share(before: list[str], after: list[str]) -> bool:
+    """In print, "0 < p, q < 1" bounds both on both sides."""
+    if len(before) != 2 or len(after) != 2 or before[1] == after[0]:
+        return False
+    return all(map(_is_name, (before[1], after[0]))) and before[0][:1].isdigit() and after[1][:1].isdigit()
+
+
+def _is_name(text: str) -> bool:
+    return spelled(text).isidentifier()
+
+
+def _for_finite_moments(model: Model | None, given: list[sympy.Rel]) -> list[sympy.Rel]:
+    """The bounds, such as a Pareto shape above 2, beyond which the model is valid and the formula is not."""
+    bounds = [x for x in given if x.rel_op == ">" and x.rhs.is_positive]
+    own = Domain(model).conditions if bounds else ()
+    bounds = [x for x in bounds if conditions_of([x])[0] not in own]
+    return [x for x in bounds if not any(y.lhs == x.lhs and (y.rhs - x.rhs).is_positive for y in bounds)]
 
 
 def _check_possible(condition: Condition) -> None:

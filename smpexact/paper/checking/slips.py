@@ -69,7 +69,8 @@ class _Search:
             key: (value_at(value, {}) or fmpq(1)) * fmpq(k - 1, k)
             for k, (key, value) in enumerate(counterexample.items(), 101)
         }
-        if any(value.has(sympy.Sum, sympy.Product) for value in (self.claim, truth)):  # Limits must stay whole.
+        # Limits must stay whole, and roots real.
+        if any(x.has(sympy.Sum, sympy.Product) or value_at(x, self.point) is None for x in (self.claim, truth)):
             self.point = {key: value_at(value, {}) for key, value in counterexample.items()}
         self.claimed = value_at(self.claim, self.point)
         symbols = sorted(truth.free_symbols | self.claim.free_symbols, key=str)
@@ -87,6 +88,8 @@ class _Search:
             # What the point lacks would cancel if the guess were right, so any value does for it.
             lacking = [part for part in [*value.free_symbols, *applications(value)] if part not in self.point]
             point = self.point | {part: fmpq(1, k) for k, part in enumerate(lacking, 11)}
+            if self.claimed is not None and value_at(value, point) is None and not lacking:
+                return False  # It is not even real here, and a proof that fails can take a minute.
             return not sign_at(self.claim - value, point) and are_equal(self.claim, value, self.domain)
         except SmpError:  # A related quantity may be undefined, or too large.
             return False
@@ -187,6 +190,9 @@ def _in_the_digits(reading: Reading, truth: sympy.Expr) -> str | None:
 def _in_the_signs(claim: sympy.Expr, truth: sympy.Expr, domain: Domain) -> str | None:
     positive = [Condition(symbol, True) for symbol in (claim - truth).free_symbols]
     narrower = replace(domain, stated=(*domain.stated, *positive))
-    if positive and are_equal(claim, truth, narrower) and narrower.witness([claim], lambda _: True):
+    found = narrower.witness([claim, truth], lambda _: True) if positive else None
+    if found is None or sign_at(claim - truth, {x: value_at(value, {}) for x, value in found.values.items()}):
+        return None
+    if are_equal(claim, truth, narrower):
         return "it holds where all parameters are positive; say so with the option assume"
     return None

@@ -87,6 +87,8 @@ def checked_stages(model: Model, given: Any, of: str | None, options: Options) -
                 if i != j or model._graph.destinations[i] or sides[-1].readings[0].value not in (1, sympy.oo):
                     verdicts.append(replace(audit.entry(key, sides, truth[key]), name=name, _brief=True))
         beliefs = audit.after
+    if not verdicts:
+        raise SmpError("the only entries are loops at absorbing states, which are not checked; give others")
     return verdicts
 
 

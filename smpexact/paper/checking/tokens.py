@@ -16,6 +16,7 @@ from smpexact.paper.checking.notation import GREEK, shown
 _PLAIN = "exp log ln sqrt abs min max sin cos tan atan sinh cosh tanh erf erfc factorial binomial lowergamma uppergamma"
 FUNCTIONS = {name: name for name in [*_PLAIN.split(), "gamma", "Gamma"]} | {"arctan": "atan"}
 FUNCTIONS |= {name.capitalize(): name for name in ("abs", "min", "max", "exp", "log", "sqrt")}
+FUNCTIONS |= {name: name for name in ("cot", "sec", "csc", "coth", "sech", "csch", "floor", "ceil")}
 CONSTANTS = ("e", "pi", "oo", "inf", "infinity", "Infinity")
 
 _MARKS = {"+": "SIGN", "-": "SIGN", "*": "TIMES", "/": "SLASH", "^": "_POWER", "!": "_BANG", "%": "_PERCENT"}
@@ -29,6 +30,7 @@ _WORD = re.compile(rf"(?P<run>⟦[^⟧]*⟧(?:_\w+)?|[^\W\d_]\w*?(?=_?(?!\w)))(?
 _SCRIPTS = re.compile(rf"(?<=[^\W\d_]|⟧)(\^(?:{_BRACES}|\w)|'{{1,9}})(_(?:{_BRACES}|\w))")
 _INDEX = re.compile(r"\\(?:sum|prod)(?:\^(?:\{[^{}]{1,80}\}|\w))?_\{ ?(\w+|⟦[^⟧]*⟧) ?=")
 _ORDER = re.compile(r"\^\{ ?\(([0-9]{1,9})\) ?\}")
+_LABEL = re.compile(r"\^\{ ?\((?:[0-9]{1,9}|[^\W\d_])\) ?\}")
 _NUMBER = re.compile(DECIMAL)
 _WITH_COMMAS = (re.compile(r"[0-9]+(?:\{,\}[0-9]+)+(?:\.[0-9]+)?"), re.compile(r"[0-9]+(?:,[0-9]+)+(?:\.[0-9]+)?"))
 _MAX_WORD = 100
@@ -138,6 +140,10 @@ class _Scanner:
             options += [way for way in islice(self.splits(run, tail, following, set()), 9) if len(way) > 1]
         for kind, text in options[self.pick(len(options))] if options else self.unknown(run, tail, following):
             self.emit(kind, text)
+        label = _LABEL.match(self.text, self.position)
+        if label and (kind == "NAME" or (order and kind == "CONSTANT")):
+            name = shown(text + label[0])
+            raise SmpError(f"{name} has an index, not a power; define it with the option where, or drop the brackets")
 
     def kinds(self, written: str, following: str) -> list[str]:
         """What one name can be, given the sign after it."""

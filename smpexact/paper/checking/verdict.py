@@ -9,6 +9,7 @@ import sympy
 
 from smpexact.algebra.printing import to_decimal, to_text
 from smpexact.errors import SmpError, shorten, suggestion
+from smpexact.paper.checking.evaluation import sign_at
 
 Status = Literal["proved", "rounded", "undecided", "refuted"]
 SEVERITY: tuple[Status, ...] = ("proved", "rounded", "undecided", "refuted")
@@ -139,11 +140,16 @@ def _text(value: sympy.Expr) -> str:
     return shorten(to_text(value), _WIDTH)
 
 
+def _decimal(value: sympy.Expr) -> str | None:
+    """None for what may be zero in disguise, whose first digit sympy would seek for minutes."""
+    return to_decimal(value) if value.is_number and sign_at(value, {}) else None
+
+
 def _with_decimal(value: sympy.Expr) -> str:
-    decimal = None if value.is_Integer else to_decimal(value)
+    decimal = None if value.is_Integer else _decimal(value)
     return _text(value) + f" ({decimal})" * (decimal is not None)
 
 
 def _short(value: sympy.Expr) -> str:
     text = _text(value)
-    return text if len(text) <= 24 else to_decimal(value) or text
+    return text if len(text) <= 24 else _decimal(value) or text
