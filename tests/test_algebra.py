@@ -52,10 +52,22 @@ def test_what_is_no_formula_is_refused(text):
         ((a - 1) / (sympy.sqrt(a) - 1), "sqrt(a) + 1"),
         ((2 + sympy.sqrt(2)) / (1 + sympy.sqrt(2)), "sqrt(2)"),
         ((sympy.exp(2 * a) - 1) / (sympy.exp(a) + 1), "exp(a) - 1"),
+        (a / sympy.expand((1 - p) * (1 - p**10)), "a/((1 - p)*(1 - p**10))"),
+        ((1 - p**7) / (1 - p), "p**6 + p**5 + p**4 + p**3 + p**2 + p + 1"),
+        (((1 - sympy.exp(-a)) / (1 - sympy.exp(-500 * a))) ** 3, "(1 - exp(-a))**3/(1 - exp(-500*a))**3"),
     ],
 )
 def test_readable_forms(given, printed):
     assert str(tidy(given)) == printed
+
+
+@given(
+    st.lists(st.tuples(st.integers(1, 60), st.sampled_from([-2, -1, 1, 2])), min_size=2, max_size=4), st.integers(0, 1)
+)
+def test_summing_geometric_series_keeps_the_value(binomials, shift):
+    value = sympy.Mul(*((1 - sympy.exp(-n * a)) ** k for n, k in binomials)) + shift * b
+    point = {a: sympy.log(2), b: 3}
+    assert tidy(value).subs(point) == value.subs(point)
 
 
 GENERATORS = [p, sympy.Function("g")(a), sympy.Symbol("b", positive=True), sympy.gamma(1 / a), a, sympy.Symbol("a10")]

@@ -31,6 +31,17 @@ def test_cold_standby_with_general_repair():
     assert same(h.variance().subs(g, mu / (mu + lam)).doit(), sx.hitting(chain, "new", "down").variance())
 
 
+@pytest.mark.parametrize("period", [5, tau])
+@pytest.mark.parametrize("rates", [("0.0002", "0.2"), ("0.013", "0.17"), ("0.06", "0.1")])
+def test_numeric_rates_give_the_formula_that_a_person_would_write(rates, period):
+    first, second = map(R, rates)
+    clocks = [(0, 1, sx.Exponential(first)), (0, 2, period), (2, 3, sx.Exponential(second)), (2, 0, period)]
+    h = sx.hitting(sx.Model.race(clocks), 0, {1, 3})
+    # Each round ends at 1 with probability 1 - x, and starts again with probability x y.
+    assert h.probability(1) == (1 - exp(-first * period)) / (1 - exp(-(first + second) * period))
+    assert len(str(h.variance())) < 400
+
+
 def test_an_exponential_clock_against_a_fixed_time():
     model = single(sx.Exponential(lam), tau)
     h = sx.hitting(model, "here", [0, 1])

@@ -52,6 +52,10 @@ class Generators:
         """An included leaf as a simpler formula times (position, exponent) pairs; exponents may be negative."""
         return self._leaves[leaf]
 
+    def exponents(self, position: int) -> set[int]:
+        """The powers of a generator that the included formulas have, without their signs."""
+        return {abs(n) for _, monomial in self._leaves.values() for k, n in monomial if k == position}
+
     def _find(self, family: _Family, multiple: Fraction) -> tuple[int, int] | None:
         for unit, position in self._families.get(family, ()):
             exponent = multiple / unit

@@ -7,6 +7,7 @@ from flint import fmpz_mpoly
 
 from smpexact.algebra.products import Element, check_size, product, size
 from smpexact.algebra.ring import Ratio, Ring, divide_out, split
+from smpexact.algebra.telescoping import telescoped
 from smpexact.algebra.terms import polynomial_expression
 
 _MAX_REWRITTEN_TERMS = 2000
@@ -53,7 +54,7 @@ def _expression(value: Ratio) -> sympy.Expr:
         check_size(size(numerator))
         numerator, above = _factored(numerator, ring)
     below = [(ring.factors[position], exponent) for position, exponent in value.powers.items()]
-    factors = _merged(above) + [(factor, -exponent) for factor, exponent in _merged(below)]
+    factors = telescoped(_merged(above) + [(factor, -exponent) for factor, exponent in _merged(below)], ring)
     coefficient = int(numerator)
     for k, (factor, exponent) in enumerate(factors):
         if _reads_negative(factor, generators):
