@@ -27,10 +27,20 @@ x, a, lam, mu, tau, m1, m2 = sympy.symbols("x a lambda mu tau m1 m2")
         (sqrt(x) + x, 1, 0, sqrt(x)),
         (x / (1 - exp(-x)), 1, oo, x),
         (a, 1, 0, a),
+        ((1 - exp(-x)) / (1 - exp(-900 * x)), 2, 0, (1 + 899 * x / 2) / 900),
+        (x * (exp(900 / x) - exp(1 / x)), 1, oo, 899),
+        ((1 + x * exp(-x)) / (1 - exp(-2 * x)), 3, oo, 1 + x * exp(-x) + exp(-2 * x)),
+        ((x * exp(2 * x) + 1) / (exp(x) * (1 + x)), 2, oo, exp(x) - exp(x) / x),
+        (exp(-1 / x) / (1 - exp(-x)) + exp(-2 / x), 2, 0, exp(-1 / x) / x + exp(-1 / x) / 2),
+        (1 + exp(-x), 5, oo, 1 + exp(-x)),
     ],
 )
 def test_expansions(formula, terms, at, expected):
     assert same(sx.asymptotic(formula, x, terms, at=at), expected)
+
+
+def test_roots_and_logarithms_at_infinity_are_written_in_the_parameter():
+    assert sx.asymptotic(sqrt(1 + x) * sympy.log(1 + x), x, at=oo) == sqrt(x) * sympy.log(x)
 
 
 def test_standby_with_fast_repair():
@@ -44,6 +54,17 @@ def test_standby_with_fast_repair():
     assert sx.asymptotic(sx.hitting(standby(tau), "new", "down").mean(), lam) == 1 / (lam**2 * tau)
     with pytest.raises(sx.SmpError, match="value of g at 0 is unknown"):
         sx.asymptotic(h.mean(), lam)
+
+
+@pytest.mark.parametrize("rates", [(lam, mu), (sympy.Rational(13, 1000), sympy.Rational(1, 2))])
+def test_a_timer_that_is_very_short_or_very_long(rates):
+    first, second = rates
+    clocks = [(0, 1, sx.Exponential(first)), (0, 2, tau), (1, 3, sx.Exponential(second)), (1, 0, tau), (2, 0, 1)]
+    model = sx.Model.race(clocks)
+    mean = sx.hitting(model, 0, 3).mean()
+    # A long timer never rings. With a short one, a round lasts about 1 and fails with probability first second tau^2.
+    assert same(sx.asymptotic(mean, tau, at=oo, model=model), 1 / first + 1 / second)
+    assert same(sx.asymptotic(mean, tau, model=model), 1 / (first * second * tau**2))
 
 
 def test_a_large_rational_function():

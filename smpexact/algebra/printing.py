@@ -32,6 +32,18 @@ def to_text(value: sympy.Basic) -> str:
     return str(_Printer().doprint(value))
 
 
+def series_text(series: sympy.Expr, variable: str, descending: bool) -> str:
+    """A sum in the order of the powers of the symbol with this name."""
+    symbol = next((s for s in series.free_symbols if s.name == variable), None)
+    if symbol is None or not series.is_Add:
+        return to_text(series)
+    powers = {term: term.as_powers_dict()[symbol] for term in series.as_ordered_terms()}
+    if not all(sympy.S(power).is_comparable for power in powers.values()):
+        return to_text(series)
+    terms = sorted(powers, key=powers.__getitem__, reverse=descending)
+    return _Printer()._print_Add(sympy.Add(*terms, evaluate=False), "none")
+
+
 def brief(value: sympy.Basic) -> str:
     """Text for an error message."""
     return shorten(to_text(value))

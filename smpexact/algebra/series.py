@@ -1,6 +1,7 @@
-"""The first terms of a quotient of polynomials as a series in one of their generators."""
+"""Polynomials and their quotients as series in one generator."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from itertools import count
 
 import sympy
@@ -15,8 +16,8 @@ Coefficients = dict[int, Ratio]
 """By exponent. None is zero."""
 
 
-def by_power(ring: Ring, polynomial: Element, symbol: sympy.Symbol, below: int | None = None) -> Coefficients:
-    """The coefficients of the powers of a symbol, or only of those below some exponent."""
+def by_power(ring: Ring, polynomial: Element, symbol: sympy.Symbol) -> Coefficients:
+    """The coefficients of the powers of a symbol."""
     generators = ring.generators.expressions
     if type(polynomial) is not fmpz_mpoly or symbol not in generators:
         found = {0: Ratio(ring, polynomial)}
@@ -24,9 +25,8 @@ def by_power(ring: Ring, polynomial: Element, symbol: sympy.Symbol, below: int |
         place = generators.index(symbol)
         terms: dict[int, dict[tuple[int, ...], Element]] = {}
         for exponents, coefficient in polynomial.terms():
-            if below is None or exponents[place] < below:
-                rest = (*exponents[:place], 0, *exponents[place + 1 :])
-                terms.setdefault(int(exponents[place]), {})[rest] = coefficient
+            rest = (*exponents[:place], 0, *exponents[place + 1 :])
+            terms.setdefault(int(exponents[place]), {})[rest] = coefficient
         found = {power: Ratio(ring, ring.context.from_dict(part)) for power, part in terms.items()}
     return {power: value for power, value in found.items() if _is_nonzero(value)}
 
@@ -46,6 +46,70 @@ def quotient_terms(above: Coefficients, below: Coefficients, orders: int | None 
         if _is_nonzero(value):
             found[k] = value
             yield first - shift + k, value
+
+
+def reversed_in(parts: tuple[Element, Element], place: int) -> tuple[Element, Element]:
+    """A numerator and denominator with one generator replaced by its reciprocal."""
+    top = max(int(part.degrees()[place]) for part in parts)
+    above, below = (
+        part.context().from_dict({(*n[:place], top - n[place], *n[place + 1 :]): c for n, c in part.terms()})
+        for part in parts
+    )
+    return above, below
+
+
+def composed(
+    polynomials: Sequence[Element], images: Sequence[sympy.Expr], small: sympy.Symbol, order: int
+) -> list[Coefficients]:
+    """The series, below this order, of polynomials whose generators are replaced by polynomials in `small`.
+
+    Every product is cut at once, since the exponents can be in the thousands.
+    """
+    ring = Ring()
+    ring.include([small, *images])
+    bases = [ring.convert(image) for image in images]
+    modulus = ring.convert(small**order).numerator
+
+    def cut(value: Ratio) -> Ratio:
+        return Ratio(ring, (ring.context.constant(1) * value.numerator) % modulus, value.scale, value.powers)
+
+    @cache
+    def power(place: int, exponent: int) -> Ratio:
+        if exponent == 1:
+            return bases[place]
+        return cut(power(place, exponent // 2) * power(place, exponent - exponent // 2)).reduced()
+
+    def monomial(exponents: Sequence[int]) -> Ratio:
+        value = ring.one
+        for place, exponent in enumerate(exponents):
+            if exponent:
+                value = cut(value * power(place, int(exponent)))
+        return value
+
+    results = []
+    for polynomial in polynomials:
+        whole = cut(ring.sum([monomial(n) * int(c) for n, c in polynomial.terms()])).reduced()
+        below = Ratio(ring, ring.one.numerator, whole.scale, whole.powers)
+        results.append({k: c * below for k, c in by_power(ring, whole.numerator, small).items()})
+    return results
+
+
+def dominant_part(ring: Ring, polynomial: Element, decays: Mapping[int, int]) -> tuple[Ratio, Ratio] | None:
+    """The monomial in some generators that outweighs all others whatever their rates, and its coefficient.
+
+    By position, `decays` has 1 for a generator that vanishes and -1 for one that grows.
+    """
+    groups: dict[tuple[int, ...], dict[tuple[int, ...], Element]] = {}
+    for exponents, coefficient in polynomial.terms():
+        rest = tuple(0 if k in decays else n for k, n in enumerate(exponents))
+        groups.setdefault(tuple(int(exponents[k]) * decay for k, decay in decays.items()), {})[rest] = coefficient
+    least = tuple(map(min, zip(*groups, strict=True)))
+    if least not in groups or not _is_nonzero(found := Ratio(ring, ring.context.from_dict(groups[least]))):
+        return None
+    scale = ring.one
+    for position, exponent in zip(decays, least, strict=True):
+        scale *= Ratio(ring, ring.context.gen(position)) ** abs(exponent)
+    return scale, found
 
 
 def _is_nonzero(value: Ratio) -> bool:

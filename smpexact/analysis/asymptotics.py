@@ -1,27 +1,25 @@
 """The leading terms of a formula as a parameter tends to 0 or to infinity."""
 
-import math
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any
 
 import sympy
-from sympy.core.function import AppliedUndef
 
 from smpexact.algebra.printing import brief
+from smpexact.algebra.products import Element
 from smpexact.algebra.ring import Ratio, Ring
-from smpexact.algebra.series import Coefficients, by_power, quotient_terms
+from smpexact.algebra.series import by_power, composed, dominant_part, quotient_terms, reversed_in
 from smpexact.algebra.signs import is_zero
-from smpexact.algebra.terms import polynomial_expression
 from smpexact.algebra.tidy import tidy, to_sympy
 from smpexact.algebra.values import Value, exact, is_infinite, moment_order, replace_names, symbols_by_name
+from smpexact.analysis.taylor import taylor_polynomial
 from smpexact.errors import SmpError, suggestion
 from smpexact.model.laws.base import Law
 from smpexact.model.laws.by_moments import Generic
 from smpexact.model.model import Model
 from smpexact.model.requirements import positive_parts
 
-_ANALYTIC = (sympy.exp, sympy.log, sympy.gamma, sympy.erf, sympy.erfc, sympy.sin, sympy.cos, AppliedUndef)
 _MAX_TAYLOR_ORDER = 40
 _MAX_FALLBACK_OPERATIONS = 300
 
@@ -58,124 +56,97 @@ def asymptotic(
     x = known.get(str(symbol), symbol)
     if is_infinite(value) or x not in value.free_symbols:
         return value
-    ring = Ring()
-    ratio = ring.convert(value)
-    sign = 1 if end == 0 else -1
-    if all(generator == x or not generator.has_free(x) for generator in ring.generators.expressions):
-        above, below = ({sign * k: c for k, c in by_power(ring, part, x).items()} for part in _parts(ratio))
-        return _sum(islice(quotient_terms(above, below), terms), x, sign)
-    laws = _transforms(model._laws() if model else ())
     needs = [need for exits in model._graph.distinct_exits() for need in exits.requirements()] if model else []
+    limit = _Limit(x, 1 if end == 0 else -1, _transforms(model._laws() if model else ()))
+    if limit.is_rational(ratio := Ring().convert(value)):
+        return sympy.Add(*limit.rational_terms(ratio, terms))
     positive = {s: sympy.Dummy(s.name, positive=True) for s in value.free_symbols & positive_parts(needs) - {x}}
     value = value.xreplace(positive)
-    found = _by_taylor(Ring().convert(value), x, sign, terms, laws)
-    found = _by_limits(value, x, sign, terms) if found is None else found
-    return found.xreplace({dummy: symbol for symbol, dummy in positive.items()})
-
-
-def _parts(ratio: Ratio) -> tuple[Any, Any]:
-    one = ratio.ring.context.constant(1)
-    return one * ratio.numerator, one * ratio.ring.expand(ratio.powers) * ratio.scale
-
-
-def _sum(terms: Iterable[tuple[int, Ratio]], x: sympy.Symbol, sign: int) -> sympy.Expr:
-    return sympy.Add(*(to_sympy(coefficient) * x ** (sign * power) for power, coefficient in terms))
+    found = limit.terms(Ring().convert(value), terms)
+    result = _by_limits(value, x, limit.sign, terms) if found is None else sympy.Add(*found)
+    return result.xreplace({dummy: symbol for symbol, dummy in positive.items()})
 
 
 def _transforms(laws: Iterable[Law]) -> dict[str, Generic]:
     return {part.transform_name: part for law in laws for part in law._with_parts() if isinstance(part, Generic)}
 
 
-def _by_taylor(ratio: Ratio, x: sympy.Symbol, sign: int, terms: int, laws: Mapping[str, Generic]) -> sympy.Expr | None:
-    """Replace each generator by its Taylor polynomial, to an order that is raised until enough terms are certain."""
-    small = sympy.Dummy("small")
-    order = terms + 2
-    while True:
-        generators = [_taylor(g, x, small**sign, small, order, laws) for g in ratio.ring.generators.expressions]
-        if None in generators:
+def _parts(ratio: Ratio) -> tuple[Element, Element]:
+    one = ratio.ring.context.constant(1)
+    return one * ratio.numerator, one * ratio.ring.expand(ratio.powers) * ratio.scale
+
+
+class _Limit:
+    """x = small^sign, and small tends to 0. Terms come largest first, and a list that falls short is complete."""
+
+    def __init__(self, x: sympy.Symbol, sign: int, laws: Mapping[str, Generic]) -> None:
+        self.x, self.sign, self.laws = x, sign, laws
+        self.small = sympy.Dummy("small")
+
+    def is_rational(self, ratio: Ratio) -> bool:
+        return all(g == self.x or not g.has_free(self.x) for g in ratio.ring.generators.expressions)
+
+    def terms(self, ratio: Ratio, count: int) -> list[sympy.Expr] | None:
+        """Powers times exponentials such as exp(-a/small); None for other shapes, or if their order is unknown."""
+        ring, generators = ratio.ring, ratio.ring.generators.expressions
+        decays = {k: decay for k, generator in enumerate(generators) if (decay := self._decay(generator))}
+        if any(self._taylor(generator, 1) is None for k, generator in enumerate(generators) if k not in decays):
             return None
-        ring = Ring()
-        parts = [polynomial_expression(part, generators) for part in _parts(ratio)]
-        ring.include([small, *parts])
-        degree = max(int(part.degrees()[k]) for part in _parts(ratio) for k in _positions(ratio.ring, x))
-        # At infinity the polynomials are multiplied by small^degree, and their errors stay of this order.
-        scale = ring.convert(small) ** (degree if sign < 0 else 0)
-        above, below = (_known_terms((ring.convert(part) * scale).reduced(), small, order) for part in parts)
-        certain = order - max(min(above, default=order), min(below, default=order))
-        found = list(islice(quotient_terms(above, below, certain), terms)) if above and below else []
-        result = _sum(found, x, sign)
-        if len(found) == terms or is_zero(result - to_sympy(ratio)):
-            return result
-        if order >= terms + _MAX_TAYLOR_ORDER:
-            raise SmpError(f"only {len(found)} terms were found in the first {order} orders; ask for fewer")
-        order += max(2, order // 2)
+        if not decays:
+            return self._analytic_terms(ratio, count)
+        found: list[sympy.Expr] = []
+        while ratio and len(found) < count:
+            above, below = (dominant_part(ring, part, decays) for part in _parts(ratio))
+            if above is None or below is None:
+                return None
+            scale, rest = above[0] / below[0], above[1] / below[1]
+            alone = Ring().convert(to_sympy(rest))
+            expand = self.rational_terms if self.is_rational(alone) else self._analytic_terms
+            if (terms := expand(alone, count - len(found))) is None:
+                return None
+            found += [to_sympy(scale) * term for term in terms]
+            ratio = (ratio - scale * rest).reduced() if len(found) < count else ratio
+        return found
 
-
-def _positions(ring: Ring, x: sympy.Symbol) -> list[int]:
-    return [k for k, generator in enumerate(ring.generators.expressions) if generator.has_free(x)]
-
-
-def _known_terms(value: Ratio, small: sympy.Symbol, order: int) -> Coefficients:
-    below = Ratio(value.ring, value.ring.one.numerator, value.scale, value.powers)
-    return {power: c * below for power, c in by_power(value.ring, value.numerator, small, order).items()}
-
-
-def _taylor(
-    generator: sympy.Expr,
-    x: sympy.Symbol,
-    point: sympy.Expr,
-    small: sympy.Symbol,
-    order: int,
-    laws: Mapping[str, Generic],
-) -> sympy.Expr | None:
-    """With x = point, to below this order in `small`; None if the generator is not analytic there."""
-    if generator == x or not generator.has_free(x):
-        return point if generator == x else generator
-    if not all(isinstance(call, _ANALYTIC) for call in generator.atoms(sympy.Function)):
-        return None
-    unknown = generator.atoms(sympy.Subs, sympy.Derivative, AppliedUndef)
-    changes = {part: _in_moments(part, x, point, small, order, laws) for part in unknown if part.has_free(x)}
-    function = generator.xreplace(changes).subs(x, point)
-    function = function.replace(
-        lambda part: part.is_Pow and not part.exp.is_Integer, lambda part: tidy(part.base) ** part.exp
-    )
-    result = sympy.S.Zero
-    for k in range(order):
-        coefficient = function.subs(small, 0)
-        if coefficient.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo) or any(
-            p.base == 0 for p in coefficient.atoms(sympy.Pow)
-        ):
-            return None
-        result += coefficient.doit() * small**k / math.factorial(k)
-        function = tidy(function.diff(small))
-    return result
-
-
-def _in_moments(
-    part: sympy.Expr, x: sympy.Symbol, point: sympy.Expr, small: sympy.Symbol, order: int, laws: Mapping[str, Generic]
-) -> sympy.Expr:
-    """An unknown function or a derivative of it, in moments if its argument tends to 0."""
-    inner = part.expr if isinstance(part, sympy.Subs) else part
-    call, count = (inner.expr, inner.derivative_count) if isinstance(inner, sympy.Derivative) else (inner, 0)
-    if not isinstance(call, AppliedUndef) or len(call.args) != 1:
-        raise SmpError(f"cannot expand {brief(part)}; substitute a formula for it")
-    argument = call.args[0].subs(zip(part.variables, part.point, strict=True)) if inner is not part else call.args[0]
-    limit = tidy(argument.subs(x, point)).subs(small, 0)
-    if limit.has(sympy.zoo, sympy.nan):
-        raise SmpError(f"the behaviour of {call.name} at infinity is unknown; substitute a law for it")
-    if not is_zero(limit):
-        return part
-    if call.name not in laws:
-        raise SmpError(
-            f"the value of {call.name} at 0 is unknown; if it is the transform of a Generic law, give model=..., "
-            "and otherwise substitute a formula for it"
+    def rational_terms(self, ratio: Ratio, count: int) -> list[sympy.Expr]:
+        above, below = (
+            {self.sign * k: c for k, c in by_power(ratio.ring, part, self.x).items()} for part in _parts(ratio)
         )
-    moments = [laws[call.name].moment(count + r) for r in range(order)]
-    if any(map(is_infinite, moments)):
-        raise SmpError(
-            f"{laws[call.name]} has an infinite moment, so {call.name} has no power series; ask for its formula"
-        )
-    return (-1) ** count * sympy.Add(*(m * (-argument) ** r / math.factorial(r) for r, m in enumerate(moments)))
+        return self._written(islice(quotient_terms(above, below), count))
+
+    def _analytic_terms(self, ratio: Ratio, count: int) -> list[sympy.Expr] | None:
+        """Replace each generator by its Taylor polynomial, of an order that rises until enough terms are certain."""
+        generators, parts = ratio.ring.generators.expressions, _parts(ratio)
+        if self.sign < 0 and self.x in generators:
+            parts = reversed_in(parts, generators.index(self.x))
+        order = count + 2
+        while True:
+            images = [self.small if generator == self.x else self._taylor(generator, order) for generator in generators]
+            if None in images:
+                return None
+            above, below = composed(parts, images, self.small, order)
+            certain = order - max(min(above, default=order), min(below, default=order))
+            found = self._written(islice(quotient_terms(above, below, certain), count)) if above and below else []
+            if len(found) == count or is_zero(sympy.Add(*found) - to_sympy(ratio)):
+                return found
+            if order >= count + _MAX_TAYLOR_ORDER:
+                raise SmpError(f"only {len(found)} terms were found in the first {order} orders; ask for fewer")
+            order += max(2, order // 2)
+
+    def _taylor(self, generator: sympy.Expr, order: int) -> sympy.Expr | None:
+        return taylor_polynomial(generator, self.x, self.small**self.sign, self.small, order, self.laws)
+
+    def _decay(self, generator: sympy.Expr) -> int:
+        """1 if it vanishes faster than any power, -1 if its reciprocal does, and 0 if neither is known."""
+        if not isinstance(generator, sympy.exp):
+            return 0
+        factor, power = generator.exp.as_coeff_exponent(self.x)
+        if factor.has_free(self.x) or not (self.sign * power).is_negative:
+            return 0
+        return 1 if factor.is_negative else -1 if factor.is_positive else 0
+
+    def _written(self, terms: Iterable[tuple[int, Ratio]]) -> list[sympy.Expr]:
+        return [to_sympy(coefficient) * self.x ** (self.sign * power) for power, coefficient in terms]
 
 
 def _by_limits(value: sympy.Expr, x: sympy.Symbol, sign: int, terms: int) -> sympy.Expr:
@@ -196,7 +167,8 @@ def _by_limits(value: sympy.Expr, x: sympy.Symbol, sign: int, terms: int) -> sym
                 "or fix the other parameters"
             )
         rest, result = tidy(rest - term), result + term
-    return result.subs(small, x**sign)
+    positive = sympy.Dummy(positive=True)  # So that sqrt(1/x) and log(1/x) are written as 1/sqrt(x) and -log(x).
+    return sympy.expand_log(result.subs(small, positive**sign)).xreplace({positive: x})
 
 
 def _leading(value: sympy.Expr, small: sympy.Symbol) -> sympy.Expr:

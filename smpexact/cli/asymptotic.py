@@ -21,17 +21,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Solve and print."""
-    from smpexact.algebra.printing import to_text
+    from smpexact.algebra.printing import series_text
     from smpexact.analysis.quantity import quantity
     from smpexact.cli.output import condition_rows, print_rows
 
     model = loading.load_model(arguments)
     h = asking.ask(model, arguments)
     name, end = (arguments.small, "0") if arguments.large is None else (arguments.large, "oo")
-    rows = [
-        (text, "~ " + to_text(smpexact.asymptotic(quantity(text).of(h), name, arguments.terms, at=end, model=model)))
-        for text in arguments.quantity or ["mean"]
-    ]
+    rows = []
+    for text in arguments.quantity or ["mean"]:
+        series = smpexact.asymptotic(quantity(text).of(h), name, arguments.terms, at=end, model=model)
+        rows.append((text, "~ " + series_text(series, name, descending=end == "oo")))
     print(f"{h._title()}, as {name} tends to {end}")
     print_rows(rows + condition_rows(h.conditions))
     return 0

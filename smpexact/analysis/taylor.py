@@ -1,0 +1,74 @@
+"""Taylor polynomials of a formula's generators, with the transform of a Generic law expanded in its moments."""
+
+import math
+from collections.abc import Mapping
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from smpexact.algebra.printing import brief
+from smpexact.algebra.signs import is_zero
+from smpexact.algebra.tidy import tidy
+from smpexact.algebra.values import is_infinite
+from smpexact.errors import SmpError
+from smpexact.model.laws.by_moments import Generic
+
+_ANALYTIC = (sympy.exp, sympy.log, sympy.gamma, sympy.erf, sympy.erfc, sympy.sin, sympy.cos, AppliedUndef)
+
+
+def taylor_polynomial(
+    generator: sympy.Expr,
+    x: sympy.Symbol,
+    point: sympy.Expr,
+    small: sympy.Symbol,
+    order: int,
+    laws: Mapping[str, Generic],
+) -> sympy.Expr | None:
+    """With x = point, to below this order in `small`; None if the generator is not analytic there."""
+    if generator == x or not generator.has_free(x):
+        return point if generator == x else generator
+    if not all(isinstance(call, _ANALYTIC) for call in generator.atoms(sympy.Function)):
+        return None
+    unknown = generator.atoms(sympy.Subs, sympy.Derivative, AppliedUndef)
+    changes = {part: _in_moments(part, x, point, small, order, laws) for part in unknown if part.has_free(x)}
+    function = generator.xreplace(changes).subs(x, point)
+    function = function.replace(
+        lambda part: part.is_Pow and not part.exp.is_Integer, lambda part: tidy(part.base) ** part.exp
+    )
+    result = sympy.S.Zero
+    for k in range(order):
+        coefficient = function.subs(small, 0)
+        if coefficient.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo) or any(
+            p.base == 0 for p in coefficient.atoms(sympy.Pow)
+        ):
+            return None
+        result += coefficient.doit() * small**k / math.factorial(k)
+        function = tidy(function.diff(small))
+    return result
+
+
+def _in_moments(
+    part: sympy.Expr, x: sympy.Symbol, point: sympy.Expr, small: sympy.Symbol, order: int, laws: Mapping[str, Generic]
+) -> sympy.Expr:
+    """An unknown function or a derivative of it, in moments if its argument tends to 0."""
+    inner = part.expr if isinstance(part, sympy.Subs) else part
+    call, count = (inner.expr, inner.derivative_count) if isinstance(inner, sympy.Derivative) else (inner, 0)
+    if not isinstance(call, AppliedUndef) or len(call.args) != 1:
+        raise SmpError(f"cannot expand {brief(part)}; substitute a formula for it")
+    argument = call.args[0].subs(zip(part.variables, part.point, strict=True)) if inner is not part else call.args[0]
+    limit = tidy(argument.subs(x, point)).subs(small, 0)
+    if limit.has(sympy.zoo, sympy.nan):
+        raise SmpError(f"the behaviour of {call.name} at infinity is unknown; substitute a law for it")
+    if not is_zero(limit):
+        return part
+    if call.name not in laws:
+        raise SmpError(
+            f"the value of {call.name} at 0 is unknown; if it is the transform of a Generic law, give model=..., "
+            "and otherwise substitute a formula for it"
+        )
+    moments = [laws[call.name].moment(count + r) for r in range(order)]
+    if any(map(is_infinite, moments)):
+        raise SmpError(
+            f"{laws[call.name]} has an infinite moment, so {call.name} has no power series; ask for its formula"
+        )
+    return (-1) ** count * sympy.Add(*(m * (-argument) ** r / math.factorial(r) for r, m in enumerate(moments)))
