@@ -7,7 +7,7 @@ from sympy import Rational as R
 from sympy import exp, oo, sqrt, stats
 
 import smpexact as sx
-from smpexact.algebra.printing import to_decimal
+from smpexact.algebra.printing import to_decimal, to_text
 from tests.helpers import same
 
 a, b, c, s, t = sympy.symbols("a b c s t")
@@ -177,3 +177,18 @@ def test_what_sympy_says_is_refused_unless_confirmed(make):
 def test_arguments_of_the_wrong_kind(ask):
     with pytest.raises(sx.SmpError):
         ask(once(1))
+
+
+@pytest.mark.parametrize("rate", [sympy.Rational(1, 2**44), sympy.Rational(1, 7**1500)], ids=["close", "huge"])
+def test_roots_of_numbers_that_sympy_fails_to_factor(rate):
+    pair = sx.Model.ctmc([(2, 1, 2 * rate), (1, 2, 3), (1, 0, rate)])
+    h = sx.hitting(pair.with_reward("loss", per_time="-1").with_reward("cost", per_time="c"), 2, 0)
+    variance = (rate + 3) * (5 * rate + 3) / (4 * rate**4)
+    assert h.std() ** 2 == variance
+    assert h.correlation("time", "loss") == -1
+    # With so fast a repair the time is all but exponential.
+    assert abs(h.skewness().evalf() - 2) < 1e-9 and abs(h.skewness("loss").evalf() + 2) < 1e-9
+    assert abs(h.skewness("cost").evalf(subs={"c": -5}) + 2) < 1e-9
+    assert [sx.check(h, skewness=claim).status for claim in ("2.000", "2.001")] == ["rounded", "refuted"]
+    assert sx.check(h, std="3").status == "refuted"
+    assert "sqrt" in to_text(h.skewness()) and "sqrt" in sx.latex(h.skewness(), "g")

@@ -12,6 +12,8 @@ from fractions import Fraction
 import sympy
 from sympy.core.function import AppliedUndef
 
+from smpexact.algebra.printing import to_text
+
 # (base, exponent): the generator is base^(unit * exponent), for a rational unit.
 _Family = tuple[sympy.Expr, sympy.Expr]
 _MAX_DEGREE = 1000
@@ -35,7 +37,7 @@ class Generators:
             for family, multiple in parts:
                 if self._find(family, multiple) is None:
                     wanted.setdefault(family, []).append(multiple)
-        for family in sorted(wanted, key=lambda family: (str(family[0]), str(family[1]))):
+        for family in sorted(wanted, key=lambda family: tuple(map(to_text, family))):
             multiples = wanted[family]
             unit = Fraction(math.gcd(*(m.numerator for m in multiples)), math.lcm(*(m.denominator for m in multiples)))
             if family[0] is sympy.E and max(multiples) < 0:

@@ -22,6 +22,16 @@ def ratio(numerator: int, denominator: int) -> sympy.Rational:
     return sympy.Rational.from_coprime_ints(numerator // common, denominator // common)
 
 
+def is_too_long_for_roots(value: sympy.Expr) -> bool:
+    """sympy factors the number under a root: slowly from this size, and with an OverflowError from 2,048 bits."""
+    return bool(value.is_Rational and max(abs(value.p), value.q).bit_length() > 2000)
+
+
+def has_long_root(value: sympy.Expr) -> bool:
+    """Whether it holds such a root, which every product would make sympy factor again."""
+    return any(is_too_long_for_roots(power.base) for power in value.atoms(sympy.Pow))
+
+
 def check_digits(bits: int) -> None:
     """Refuse a number of this size if it is past the limit."""
     limit = bounds.current().digits

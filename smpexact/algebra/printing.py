@@ -9,6 +9,7 @@ from smpexact.errors import shorten
 
 _MAX_SORTED_TERMS = 5000
 _MAX_WORKING_DIGITS = 2000
+_MAX_DIGITS_OF_GAMMA = 300  # mpmath takes many seconds to prepare it at 2,000.
 
 
 class _Printer(StrPrinter):
@@ -29,7 +30,10 @@ class _Printer(StrPrinter):
 
 def to_text(value: sympy.Basic) -> str:
     """Like `str`, for numbers of any length."""
-    return str(_Printer().doprint(value))
+    try:
+        return str(_Printer().doprint(value))
+    except ValueError:  # sympy sorts a root by the text of its number.
+        return str(_Printer({"order": "none"}).doprint(value))
 
 
 def series_text(series: sympy.Expr, variable: str, descending: bool) -> str:
@@ -53,8 +57,9 @@ def to_decimal(value: sympy.Expr, digits: int = 12) -> str | None:
     """A rounded decimal, or None if the value is not a finite number or its digits cannot be made sure of."""
     if not value.is_number:
         return None
+    most = _MAX_DIGITS_OF_GAMMA if value.has(sympy.gamma) else _MAX_WORKING_DIGITS
     try:
-        rounded = value.evalf(digits, maxn=_MAX_WORKING_DIGITS, strict=True)
+        rounded = value.evalf(digits, maxn=most, strict=True)
     except PrecisionExhausted:
         return None
     if not rounded.is_Number or not rounded.is_finite:

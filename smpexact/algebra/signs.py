@@ -14,7 +14,7 @@ from smpexact.algebra.ring import Ratio, Ring
 from smpexact.algebra.tidy import to_sympy
 from smpexact.errors import SmpError
 
-_MAX_SIGN_TERMS = 200
+MAX_SIGN_TERMS = 200
 
 
 def is_zero(value: sympy.Expr) -> bool:
@@ -52,7 +52,7 @@ def settled(value: Ratio) -> sympy.Expr:
     related = any(
         not (g.is_Symbol or isinstance(g, sympy.exp | AppliedUndef)) for g in value.ring.generators.expressions
     )
-    return sympy.S.Zero if related and size(value.numerator) <= _MAX_SIGN_TERMS and zero_verdict(result) else result
+    return sympy.S.Zero if related and size(value.numerator) <= MAX_SIGN_TERMS and zero_verdict(result) else result
 
 
 def is_negative(value: sympy.Expr, positive: Collection[sympy.Expr] = ()) -> bool:
@@ -67,30 +67,6 @@ def is_nonnegative(value: sympy.Expr, positive: Collection[sympy.Expr] = ()) -> 
     if value.is_Rational:
         return bool(value.p >= 0)
     return bool(_with_assumptions(value, positive).is_extended_nonnegative)
-
-
-def square_root(value: sympy.Expr, positive: Collection[sympy.Expr] = ()) -> sympy.Expr:
-    """The root of a non-negative formula, with squares of known sign taken out: sqrt(1/rate^2) is 1/rate."""
-    outside, inside = [], []
-    for factor in sympy.Mul.make_args(value):
-        base, exponent = factor.args if factor.is_Pow else (factor, sympy.S.One)
-        if isinstance(factor, sympy.exp):
-            outside.append(sympy.exp(factor.exp / 2))
-            continue
-        if exponent.is_Integer and abs(exponent) >= 2:
-            choices = (base, -base) if len(base.args) <= _MAX_SIGN_TERMS else ()
-            signed = next((x for x in choices if is_nonnegative(x, positive)), None)
-            half = 2 * int(exponent / 4) if signed is None else int(exponent / 2)  # An even power needs no sign.
-            outside.append((base if signed is None else signed) ** half)
-            factor = base ** (exponent - 2 * half)
-        inside.append(factor)
-    rest = sympy.Mul(*inside)
-    # sympy would try to factor a huge integer, or to find the sign of a huge sum.
-    if rest.is_Rational:
-        cheap = max(rest.p, rest.q).bit_length() <= 2000
-    else:
-        cheap = all(len(part.args) <= _MAX_SIGN_TERMS for part in rest.atoms(sympy.Add))
-    return sympy.Mul(*outside) * sympy.Pow(rest, sympy.S.Half, evaluate=cheap)
 
 
 def _with_assumptions(value: sympy.Expr, positive: Collection[sympy.Expr]) -> sympy.Expr:

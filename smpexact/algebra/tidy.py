@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import sympy
 from flint import fmpz_mpoly
 
+from smpexact.algebra.numbers import has_long_root
 from smpexact.algebra.products import Element, check_size, product, size
 from smpexact.algebra.ring import Ratio, Ring, divide_out, split
 from smpexact.algebra.telescoping import telescoped
@@ -16,7 +17,7 @@ _MAX_MERGED_TERMS = 200
 
 def tidy(value: sympy.Expr) -> sympy.Expr:
     """Bring a finite formula to the form that results have."""
-    return value if value.is_Atom else to_sympy(Ring().convert(value))
+    return value if value.is_Atom or has_long_root(value) else to_sympy(Ring().convert(value))
 
 
 def to_sympy(value: Ratio) -> sympy.Expr:

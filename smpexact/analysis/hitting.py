@@ -7,7 +7,8 @@ from typing import Any
 import sympy
 
 from smpexact.algebra.ring import Ratio
-from smpexact.algebra.signs import is_zero, settled, square_root
+from smpexact.algebra.roots import over_root, square_root
+from smpexact.algebra.signs import is_zero, settled
 from smpexact.algebra.tidy import to_sympy
 from smpexact.algebra.values import moment_order
 from smpexact.analysis import statistics, tails
@@ -161,7 +162,7 @@ class Hitting:
         part = self._finish(
             ("skewness", self._orders((of, 1))), lambda: self._per_variance(self._central(3, of), of, 1, "skewness")
         )
-        return part if part in (sympy.oo, -sympy.oo) else part / self.std(of)
+        return part if part in (sympy.oo, -sympy.oo) else over_root(part, self.variance(of), self._question.positive())
 
     def excess_kurtosis(self, of: str | None = None) -> sympy.Expr:
         """The fourth cumulant over the squared variance."""
@@ -191,7 +192,7 @@ class Hitting:
         covariance = self.covariance(a, b)
         with self._question.solver.equations.lock:
             product = to_sympy(self._divisor(a, "correlation") * self._divisor(b, "correlation"))
-        return covariance / square_root(product, self._question.positive())
+        return over_root(covariance, product, self._question.positive())
 
     def visits(self, state: Any = None) -> Any:
         """The paper's g: the expected number of sojourns in a state or a set before the stop, the first included.

@@ -7,6 +7,7 @@ import sympy
 from flint import arb, ctx, fmpq
 from sympy.core.function import AppliedUndef
 
+from smpexact.algebra.numbers import has_long_root
 from smpexact.algebra.tidy import tidy
 from smpexact.algebra.values import is_infinite
 from smpexact.paper.checking.decimals import Printed, matching_values, simplest_values
@@ -31,7 +32,7 @@ def compare(reading: Reading, truth: sympy.Expr, domain: Domain) -> Verdict:
         # The float 1/3 is taken for that fraction, and its digits are not what was proved.
         is_as_printed = not reading.literal or all(number.value == claim for number in reading.decimals.values())
         return verdict if is_as_printed else replace(verdict, _printed=None)
-    if reading.literal and difference.is_number and sign_at(difference, {}):
+    if reading.literal and difference.is_number and (sign_at(difference, {}) or has_long_root(difference)):
         (number,) = reading.decimals.values()
         if (fits := number.stands_for(number.value - difference)) is None:
             return undecided(verdict, "the right value is too close to halfway between two decimals")

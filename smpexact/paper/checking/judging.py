@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy
 
+from smpexact.algebra.numbers import has_long_root
 from smpexact.algebra.printing import brief
 from smpexact.algebra.values import exact
 from smpexact.paper.checking.comparison import compare
@@ -69,7 +70,7 @@ def _side(side: Side, truth: sympy.Expr, setting: Setting, guesses: Guesses | No
         return worst(verdicts)
     if side.approximate and _is_right_but_for_zeros(reading, verdict.truth):
         return undecided(verdict, "it is right only if its closing zeros do not count; say so with the option digits")
-    if guesses is not None:
+    if guesses is not None and not has_long_root(truth):
         if setting.limits:
             reading, guesses = Reading(verdict.claim, verdict.claim), tuple
         guess = slip(reading, verdict.truth, verdict.counterexample or {}, setting.domain, guesses())
