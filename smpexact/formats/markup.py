@@ -132,7 +132,7 @@ def _refuse_latex(text: str) -> None:
             if found[1]:
                 raise SmpError(
                     f"line {line_at(text, token.start() + found.start())}: in double quotes {found[0]} begins with a "
-                    "control character; leave out the backslash, or for LaTeX double it"
+                    "control character; leave out the backslash, or for LaTeX double it or in TOML use single quotes"
                 )
 
 

@@ -32,7 +32,7 @@ def read_workbook(data: bytes, options: Options) -> Model:
     try:
         import openpyxl
     except ImportError:
-        raise SmpError("reading xlsx needs openpyxl; pip install 'smpexact[xlsx]', or save it as CSV") from None
+        raise SmpError("reading xlsx needs openpyxl; pip install openpyxl, or save it as CSV") from None
     with _as_workbook(), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # About styles and extensions, which do not matter here.
         has_formulas, merged = _inspect(data)

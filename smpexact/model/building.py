@@ -52,6 +52,11 @@ def at_transition(error: SmpError, number: int, place: str | None = None) -> Smp
 def listed(edges: Any, fields: Sequence[str], lengths: Sequence[int] = ()) -> list[Sequence[Any]]:
     """Check the shape of a list of transitions."""
     shape = f"({', '.join(fields)})"
+    if hasattr(edges, "itertuples"):
+        raise SmpError(
+            f"the transitions must be a list of {shape}, not a DataFrame; give table[[...]].itertuples(index=False) "
+            "with those columns, or for a matrix use Model.from_matrix or Model.from_generator"
+        )
     if isinstance(edges, str | Mapping) or not isinstance(edges, Iterable):
         raise SmpError(f"the transitions must be a list of {shape}, not {shorten(repr(edges), 60)}")
     edges = list(islice(edges, bounds.current().transitions + 1))

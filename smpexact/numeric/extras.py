@@ -6,10 +6,10 @@ from types import ModuleType
 from smpexact.errors import SmpError
 
 
-def require(module: str, extra: str, purpose: str) -> ModuleType:
+def require(module: str, purpose: str) -> ModuleType:
     """Import one, or say how to install it."""
     try:
         return import_module(module)
     except ImportError:
         package = module.partition(".")[0]
-        raise SmpError(f"{purpose} needs {package}; install it with: pip install 'smpexact[{extra}]'") from None
+        raise SmpError(f"{purpose} needs {package}; install it with: pip install {package}") from None

@@ -29,7 +29,7 @@ _WORDS = {"mean": "mean", "std": "standard deviation of", "excess_kurtosis": "ex
 
 def check(grid: Grid, x: Any, path: str | os.PathLike[str] | None) -> list[str]:
     """The parameters along the picture's axes. This refuses what cannot be drawn, and needs no results."""
-    formats = require("matplotlib.backend_bases", "plot", "a plot").FigureCanvasBase.get_supported_filetypes()
+    formats = require("matplotlib.backend_bases", "a plot").FigureCanvasBase.get_supported_filetypes()
     if path is not None and Path(path).suffix.lower()[1:] not in formats:
         raise SmpError(f"cannot tell the format of {path}; end the name with .png, .pdf or .svg")
     names = [name for name, axis in grid.axes.items() if len(axis) > 1]
@@ -64,9 +64,9 @@ class Picture:
         if large := np.isfinite(self._all[self._k]).sum() - np.isfinite(values).sum():
             warnings.warn(f"the plot leaves out results above {_LARGEST:g} in size ({large:,} of them)", SmpWarning, 3)
         if ax is None and path is None:
-            ax = require("matplotlib.pyplot", "plot", "a plot").subplots(layout="constrained")[1]
+            ax = require("matplotlib.pyplot", "a plot").subplots(layout="constrained")[1]
         elif ax is None:  # Without pyplot no window opens and no figure is left behind.
-            ax = require("matplotlib.figure", "plot", "a plot").Figure(layout="constrained").subplots()
+            ax = require("matplotlib.figure", "a plot").Figure(layout="constrained").subplots()
         if len(names) == 2 and x is None:
             self._heat_map(ax, names, values, logs)
         else:
@@ -130,7 +130,7 @@ class Picture:
             ax.legend(loc="best")
 
     def _heat_map(self, ax: Any, names: list[str], values: Floats, logs: Sequence[bool | None]) -> None:
-        colors = require("matplotlib.colors", "plot", "a plot")
+        colors = require("matplotlib.colors", "a plot")
         scales = [self._is_logarithmic(name, log) for name, log in zip(names, logs, strict=False)]
         edges = [_edges(self._axis(name), log) for name, log in zip(names, scales, strict=True)]
         signed = (values < 0).any() and (values > 0).any()
@@ -175,7 +175,7 @@ def _symbol(name: str) -> str:
     if name.replace("_", "").isalnum():
         text = f"${sympy.latex(sympy.Symbol(name))}$"
         try:
-            require("matplotlib.mathtext", "plot", "a plot").MathTextParser("path").parse(text)
+            require("matplotlib.mathtext", "a plot").MathTextParser("path").parse(text)
             return text
         except ValueError:
             pass

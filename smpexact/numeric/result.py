@@ -60,7 +60,7 @@ class Sweep:
 
     def to_pandas(self) -> Any:
         """A DataFrame with a row for each point, and the columns of the CSV file."""
-        pandas = require("pandas", "pandas", "to_pandas")
+        pandas = require("pandas", "to_pandas")
         axes = self.axes
         columns = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True))
         columns |= {name: np.full(self.shape, value) for name, value in self.fixed.items()}

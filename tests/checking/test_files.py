@@ -43,6 +43,7 @@ def test_the_example(run):
     assert lines[3:] == [
         "fast repair: mean: proved, read as mu/(2*lambda**2); to leading order as lambda -> 0",
         "table 1: mean: rounded, read as 605.6, exactly 5450/9",
+        "stages: 4 entries upheld",
         "9 claims: 8 proved, 1 rounded",
     ]
     assert sx.assert_claims(EXAMPLE).status == "rounded"

@@ -73,3 +73,10 @@ def test_a_rule():
         sx.Model.explore(0, lambda n: [(n + 1, 1)], max_states=50)
     with sx.limits(transitions=50), pytest.raises(sx.LimitError, match="transitions"):
         sx.Model.explore(0, lambda n: itertools.repeat((0, 1)))
+
+
+def test_a_frame_of_edges_is_told_how_to_be_given():
+    table = pytest.importorskip("pandas").DataFrame({"from": ["a"], "to": ["b"], "rate": [2]})
+    with pytest.raises(sx.SmpError, match="itertuples"):
+        sx.Model.ctmc(table)
+    assert sx.hitting(sx.Model.ctmc(table.itertuples(index=False)), "a", "b").mean() * 2 == 1

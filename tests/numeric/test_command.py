@@ -79,4 +79,4 @@ def test_bad_input_writes_nothing(sweep, tmp_path, words, message):
 def test_a_missing_extra_is_named_before_any_work(sweep, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.backend_bases", None)
     status, _, err = sweep("--vary mu=1,2 --set lambda=1 -o out.csv --plot out.png")
-    assert status == 2 and "pip install 'smpexact[plot]'" in err and not (tmp_path / "out.csv").exists()
+    assert status == 2 and "pip install matplotlib" in err and not (tmp_path / "out.csv").exists()

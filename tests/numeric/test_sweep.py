@@ -155,5 +155,5 @@ def test_bad_input(grid, options, message):
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
-    with pytest.raises(sx.SmpError, match=r"pip install 'smpexact\[pandas\]'"):
+    with pytest.raises(sx.SmpError, match="pip install pandas"):
         sx.sweep("x", {"x": [1]}).to_pandas()

@@ -72,6 +72,8 @@ class Verdict:
         if not self._parts:
             return "\n".join([self._headline(), *(f"  {label:<12} {text}" for label, text in self._details())])
         listed = [repr(part) for part in self if not (part and part._brief)]
+        if not all(part._brief for part in self) and (unlisted := sum(bool(part) and part._brief for part in self)):
+            listed.append(f"stages: {unlisted} {'entry' if unlisted == 1 else 'entries'} upheld")
         return "\n".join([*listed, self._summary()])
 
     def _summary(self) -> str:
