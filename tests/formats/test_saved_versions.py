@@ -1,0 +1,36 @@
+"""Files as each format version wrote them. They are never regenerated: every later release must open them whole."""
+
+import pytest
+import sympy
+
+import smpexact as sx
+from tests.helpers import ROOT
+
+SAVED = ROOT / "tests" / "data" / "format1"
+rate, p = sympy.Symbol("rate 1", positive=True), sympy.Symbol("p")
+LAWS = [
+    *(law(rate) for law in (sx.Deterministic, sx.Exponential, sx.Geometric, sx.Poisson)),
+    *(law(2, rate) for law in (sx.Erlang, sx.Gamma, sx.Uniform, sx.Weibull, sx.LogNormal, sx.Pareto, sx.Moments)),
+    sx.Discrete({1: "1/4", rate: "3/4"}),
+    sx.Mixture([(p, sx.Exponential("λ")), (1 - p, sx.Sum(1, sx.Erlang(2, 3)))]),
+    sx.PhaseType([1, 0], [[-1, 1], [0, -rate]]),
+    sx.Generic("m", "g"),
+    sx.Joint(["time", "wear"], {(1, 0): 2, (0, 1): 3}),
+]
+MODELS = {
+    "laws.toml": sx.Model([(k, k + 1, 1, law) for k, law in enumerate(LAWS)], initial=0, target=len(LAWS)),
+    "rewards.json": sx.Model.ctmc(
+        [("up", (1, "a"), rate), ("up", (1, "a"), 2), ((1, "a"), 0, p)],
+        states=["up", (1, "a"), 0, "unused"],
+        labels={"working": ["up", (1, "a")]},
+        initial={"up": "1/3", (1, "a"): "2/3"},
+    ).with_reward("cost", {"up": -1}, {(1, "a"): sx.Normal(5, 1)}, {("up", (1, "a"), 1): "c"}),
+    "race.toml": sx.Model.race([("up", {"up": p, "down": 1 - p}, sx.Exponential(rate)), ("up", "new", "tau")]),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_version_1(name):
+    loaded = sx.load(SAVED / name)
+    assert loaded == MODELS[name]
+    assert (loaded.states, loaded.parameters) == (MODELS[name].states, MODELS[name].parameters)
