@@ -1,6 +1,7 @@
 """The leading terms of a formula as a parameter tends to 0 or to infinity."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -15,7 +16,6 @@ from smpexact.algebra.tidy import tidy, to_sympy
 from smpexact.algebra.values import Value, exact, is_infinite, moment_order, replace_names, symbols_by_name
 from smpexact.analysis.taylor import taylor_polynomial
 from smpexact.errors import SmpError, suggestion
-from smpexact.model.laws.base import Law
 from smpexact.model.laws.by_moments import Generic
 from smpexact.model.model import Model
 from smpexact.model.requirements import positive_parts
@@ -56,19 +56,15 @@ def asymptotic(
     x = known.get(str(symbol), symbol)
     if is_infinite(value) or x not in value.free_symbols:
         return value
-    needs = [need for exits in model._graph.distinct_exits() for need in exits.requirements()] if model else []
-    limit = _Limit(x, 1 if end == 0 else -1, _transforms(model._laws() if model else ()))
+    limit = _Limit(x, 1 if end == 0 else -1, model)
     if limit.is_rational(ratio := Ring().convert(value)):
         return sympy.Add(*limit.rational_terms(ratio, terms))
+    needs = model._graph.requirements() if model else []
     positive = {s: sympy.Dummy(s.name, positive=True) for s in value.free_symbols & positive_parts(needs) - {x}}
     value = value.xreplace(positive)
     found = limit.terms(Ring().convert(value), terms)
     result = _by_limits(value, x, limit.sign, terms) if found is None else sympy.Add(*found)
     return result.xreplace({dummy: symbol for symbol, dummy in positive.items()})
-
-
-def _transforms(laws: Iterable[Law]) -> dict[str, Generic]:
-    return {part.transform_name: part for law in laws for part in law._with_parts() if isinstance(part, Generic)}
 
 
 def _parts(ratio: Ratio) -> tuple[Element, Element]:
@@ -79,9 +75,15 @@ def _parts(ratio: Ratio) -> tuple[Element, Element]:
 class _Limit:
     """x = small^sign, and small tends to 0. Terms come largest first, and a list that falls short is complete."""
 
-    def __init__(self, x: sympy.Symbol, sign: int, laws: Mapping[str, Generic]) -> None:
-        self.x, self.sign, self.laws = x, sign, laws
+    def __init__(self, x: sympy.Symbol, sign: int, model: Model | None) -> None:
+        self.x, self.sign, self.model = x, sign, model
         self.small = sympy.Dummy("small")
+
+    @cached_property
+    def laws(self) -> dict[str, Generic]:
+        """By the names of their transforms."""
+        laws = self.model._laws() if self.model else ()
+        return {part.transform_name: part for law in laws for part in law._with_parts() if isinstance(part, Generic)}
 
     def is_rational(self, ratio: Ratio) -> bool:
         return all(g == self.x or not g.has_free(self.x) for g in ratio.ring.generators.expressions)

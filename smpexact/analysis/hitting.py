@@ -302,7 +302,7 @@ class Hitting:
     def _divisor(self, of: str | None, what: str) -> Ratio:
         variance = self._finite(self._central(2, of), what, "a variance").reduced()
         if not variance or (not variance.ring.generators.are_symbols and is_zero(self.variance(of))):
-            raise UndefinedError(f"the {what} is undefined, because the variance of {of or 'time'!r} is 0")
+            raise statistics.zero_variance(what, of)
         return variance
 
     def _finite(self, value: Extended, what: str, part: str) -> Ratio:

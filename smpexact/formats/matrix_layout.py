@@ -8,7 +8,7 @@ from smpexact.errors import SmpError
 from smpexact.formats.cells import is_blank, is_number
 from smpexact.formats.grid import Grid, NoTable, Row, cell_at, filled
 from smpexact.formats.margins import Sums, warn_of_totals
-from smpexact.formats.named_matrix import Layout, are_values, named_twice, states_at
+from smpexact.formats.named_matrix import Layout, are_values, counts_up, named_twice, states_at
 from smpexact.formats.names import folded
 from smpexact.formats.options import Options
 
@@ -76,7 +76,7 @@ def _named_at_most_once(rows: list[Row], used: list[Row], grid: Grid, options: O
     columns = sorted({k for _, cells in used for k, cell in enumerate(cells) if cell})
     top, header = used[0]
     heads = filled(header)
-    first = [cells[columns[0]] if columns[0] < len(cells) else "" for _, cells in used]
+    first = [cell_at(cells, columns[0]) for _, cells in used]
     if options.names == "top" or (options.names is None and are_names(heads) and len(used) > 1):
         named = [k for k, cell in enumerate(header) if cell]
         body = used[1:] if len(used) == len(heads) + 1 else [row for row in rows if row[0] > top]
@@ -167,7 +167,7 @@ def are_names(cells: list[str]) -> bool:
     if not all(cells) or len(set(cells)) < len(cells):
         return False
     if any(map(is_number, cells)):
-        return any(cells == list(map(str, range(start, start + len(cells)))) for start in (0, 1))
+        return counts_up(cells)
     return not are_values(cells, "")
 
 

@@ -146,15 +146,16 @@ def _by_position(header: list[str], heads: dict[int, str], body: list[Row], side
         return None
     if not all(is_number(cell_at(cells, k)) for _, cells in body for k in heads):
         return None
-    if _counts_up(above, ("V", "X", "Var")):
+    if counts_up(above, ("V", "X", "Var")):
         return beside
     for numbers, names in ((above, beside), (beside, above)):
-        if not cell_at(header, side) and _counts_up(numbers, ("",)) and not any(map(is_number, names)):
+        if not cell_at(header, side) and counts_up(numbers) and not any(map(is_number, names)):
             return names
     return None
 
 
-def _counts_up(cells: list[str], prefixes: Sequence[str]) -> bool:
+def counts_up(cells: list[str], prefixes: Sequence[str] = ("",)) -> bool:
+    """Whether cells are the whole numbers from 0 or 1, each after the same one of these prefixes."""
     return any(
         all(cell == f"{prefix}{k}" for k, cell in enumerate(cells, start)) for prefix in prefixes for start in (0, 1)
     )

@@ -67,6 +67,10 @@ class Graph:
             raise SmpError(f"there is no state {shorten(repr(state), 80)}; {suggestion(state, self.states)}")
         return self.index[state]
 
+    def requirements(self) -> list[Requirement]:
+        """Those of the exits of all states."""
+        return [need for exits in self.distinct_exits() for need in exits.requirements()]
+
     def distinct_exits(self, states: Iterable[int] | None = None) -> list[Exits]:
         """Each shared object once."""
         return list(dict.fromkeys(self.exits if states is None else map(self.exits.__getitem__, states)))

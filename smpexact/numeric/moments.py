@@ -11,7 +11,7 @@ from smpexact.analysis.equations import STOP, Chance, Outcome
 from smpexact.analysis.hitting import Hitting
 from smpexact.analysis.jumps import INFINITE, Jump, Orders, binomial, involved, less, up_to
 from smpexact.analysis.quantity import Quantity
-from smpexact.errors import SmpError, UndefinedError, placed
+from smpexact.errors import SmpError, placed
 from smpexact.model.selection import state_set
 from smpexact.numeric.elimination import EXIT, Plan
 from smpexact.numeric.formulas import Translator
@@ -111,7 +111,7 @@ class MomentWriter:
     def _divisor(self, of: str | None, what: str) -> int:
         # The exact solver would say the same, but only after finding closed forms.
         if (variance := self.variance(of)) == self.program.zero:
-            raise UndefinedError(f"the {what} is undefined, because the variance of {of or 'time'!r} is 0")
+            raise statistics.zero_variance(what, of)
         return variance
 
     def _raws(self, r: int, of: str | None) -> list[Term]:

@@ -279,7 +279,7 @@ def _elsewhere(model: Model, known: Collection[Requirement]) -> list[Requirement
 
     Only polynomials are kept. The others are mostly derived weights, which follow from these and are costly to check.
     """
-    needs = [need for exits in model._graph.distinct_exits() for need in exits.requirements()]
+    needs = model._graph.requirements()
     laws = [x for reward in model.rewards.values() for x in reward.amounts() if isinstance(x, Law)]
     needs += [need for law in dict.fromkeys(laws) for need in law._requirements()]
     return [need for need in dict.fromkeys(needs) if need not in known and (need.value - need.bound).is_polynomial()]

@@ -78,8 +78,7 @@ class Domain:
     @cached_property
     def conditions(self) -> tuple[Condition, ...]:
         """All that is known of the parameters, apart from their symbols' assumptions."""
-        exits = self.model._graph.distinct_exits() if self.model else []
-        needs = [need for x in exits for need in x.requirements()]
+        needs = self.model._graph.requirements() if self.model else []
         needs += [need for law in self.laws for need in law._requirements()]
         found = [*self.stated, *conditions_of(relations(needs))]
         for symbol in self.replaced:

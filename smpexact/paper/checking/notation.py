@@ -71,6 +71,7 @@ _NUMBERED = re.compile(
     r"(?:\\q?quad|\\hfill|\\eqno|(?<=[^\s+*/^-])\s\s|(?<=[.,])\s)\s{0,200}\([A-Z]?[0-9.]{1,9}[a-z]?\)(?=[\s$.,]{0,9}(?:\\\]|\\end\{[a-z*]+\})?\s*$)"
 )
 _COMMAND = re.compile(r"\\([A-Za-z]+|.)", re.DOTALL)
+_OPENING, _CLOSING = "([{⟦⟨", ")]}⟧⟩"
 _LETTER = r"[^\W\d_]"
 _SUBSCRIPT = r"_(?:\{[^{}]{1,40}\}|\w)"
 _NEXT_STATEMENT = re.compile(
@@ -140,11 +141,11 @@ def top_level(text: str) -> Iterator[tuple[int, str]]:
     """The characters outside all brackets, with their positions. It refuses brackets that are nested too deep."""
     depth = 0
     for position, sign in enumerate(text):
-        if sign in "([{⟦⟨":
+        if sign in _OPENING:
             depth += 1
             if depth > MAX_NESTING:
                 raise LimitError(f"{shorten(text, 60)!r} is nested more than {MAX_NESTING} deep; flatten it")
-        elif sign in ")]}⟧⟩":
+        elif sign in _CLOSING:
             depth -= 1
         elif depth == 0:
             yield position, sign
@@ -159,7 +160,7 @@ def split_at(text: str, signs: str) -> tuple[list[str], list[str]]:
 
 def group_end(text: str) -> int:
     """Where the bracket that opens a text is closed; its length if nowhere."""
-    depths = itertools.accumulate((sign in "([{⟦⟨") - (sign in ")]}⟧⟩") for sign in text)
+    depths = itertools.accumulate((sign in _OPENING) - (sign in _CLOSING) for sign in text)
     return next((position for position, depth in enumerate(depths) if depth == 0), len(text))
 
 
