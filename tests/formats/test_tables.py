@@ -22,7 +22,7 @@ NAMED = ",a,b,c\na,.5,.25,.25\nb,0,.125,.875\nc,0,0,1\n"
         *(EDGES.encode(code) for code in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
         *(EDGES.replace("\n", end) for end in ("\r\n", "\r", ",\n", "\n\n", "\n,,\n")),
         *(EDGES.replace(",", mark) for mark in ("\t", ";", " , ", "|", "  ", ",\t")),
-        gzip.compress(EDGES.encode()),
+        gzip.compress(EDGES.encode(), mtime=0),  # The bytes name the test, and every worker must see one name.
         lzma.compress(EDGES.encode()),
         EDGES.replace(",", ";").replace(".", ","),
         "sep=;\n" + EDGES.replace(",", ";").replace("0.25", "25 %").replace("1200.5", "1.200,5"),
