@@ -71,7 +71,7 @@ def from_float(value: Any) -> sympy.Rational:
         raise SmpError(f"{'NaN' if 'nan' in text else text} is not a finite number; give a number or a formula")
     decimal = from_decimal(text)
     precision = {2: 3, 4: 7}.get(getattr(value, "itemsize", 8), 16)
-    if significant_digits(decimal) > precision * 3 // 4 and not decimal.is_Integer:
+    if decimal_shape(decimal)[0] > precision * 3 // 4 and not decimal.is_Integer:
         above, below = abs(value).as_integer_ratio()
         p, q = simple_fraction(above, below, precision)
         if type(value)(p / q) == abs(value):
@@ -84,31 +84,34 @@ def simple_fraction(above: int, below: int, digits: int) -> tuple[int, int]:
     most = math.isqrt(10**digits * below // (above * 10**4)) or 1
     p, q, last_p, last_q = 1, 0, 0, 1
     while below:
-        whole = above // below
+        whole, rest = divmod(above, below)
         if (next_q := whole * q + last_q) > most:
             break
         p, last_p = whole * p + last_p, p
         q, last_q = next_q, q
-        above, below = below, above - whole * below
+        above, below = below, rest
     return p, q
 
 
 def decimal_places(value: sympy.Rational) -> int | None:
     """The digits after the point of a terminating decimal, or None if it does not terminate."""
-    return _places(value.q)
+    return scale[0] if (scale := _scale(value.q)) else None
 
 
 @lru_cache(maxsize=2048)
-def _places(denominator: int) -> int | None:
+def _scale(denominator: int) -> tuple[int, int] | None:
+    """The least power of ten that it divides, as the exponent and the quotient."""
     twos = (denominator & -denominator).bit_length() - 1
     rest = denominator >> twos
     fives = round((rest.bit_length() - 0.5) / 2.321928094887362)
-    return max(twos, fives) if 5**fives == rest else None
+    if 5**fives != rest:
+        return None
+    return (twos, 5 ** (twos - fives)) if twos > fives else (fives, 1 << (fives - twos))
 
 
-def significant_digits(value: sympy.Rational) -> int:
-    """The digits of a terminating decimal without its leading and trailing zeros; 0 if it does not terminate."""
-    if (places := _places(value.q)) is None:
-        return 0
-    digits = abs(value.p) * 10**places // value.q
-    return len(str(digits if digits < _SHORT else fmpz(digits)).rstrip("0"))
+def decimal_shape(value: sympy.Rational) -> tuple[int, int]:
+    """The significant digits of a terminating decimal, and its places after the point; (0, 0) for any other."""
+    if (scale := _scale(value.q)) is None:
+        return 0, 0
+    digits = abs(value.p) * scale[1]
+    return len(str(digits if digits < _SHORT else fmpz(digits)).rstrip("0")), scale[0]

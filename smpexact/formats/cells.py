@@ -27,8 +27,15 @@ _DATE = re.compile(
 _NO_VALUE = re.compile(
     r"(?i)n/a|n\.a\.?|(?-i:NA|ND)|null|none|missing|unknown|tbd|true|false|wahr|falsch|\?+|#.*|err:.*"
 )
+# A number per unit of time. The letters s, d, y and a are common parameters, so they count only after a decimal.
+_WITH_UNIT = re.compile(
+    r"[0-9][0-9.,]*+(?:[eE][+-]?[0-9]++)? ?%? ?/ ?"
+    r"(h|ms|(?i:(?:hr|hour|sec|second|min|minute|day|wk|week|month|yr|year)s?))|"
+    r"[0-9]++[.,eE][0-9eE+-]++ ?/ ?([sdya])"
+)
 _COMMA_BETWEEN_DIGITS = re.compile(r"(?<=[0-9]),(?=[0-9])")
 _NAMES = {".": "point", ",": "comma"}
+_MOST_REMEMBERED = 10_000  # Past this, ordinary numbers seldom repeat, and matching is cheaper than a large table.
 
 
 def readings(digits: str) -> dict[str, str]:
@@ -75,10 +82,12 @@ class Cells:
     def __call__(self, text: str) -> str:
         if (result := self._done.get(text)) is None:
             ordinary = _ORDINARY.fullmatch(text) and not (self._decimal == "," and "." in text)
-            result = self._done[text] = text if ordinary else self._cleaned(text)
+            result = text if ordinary else self._cleaned(text)
             # NumPy's default format shows a double's noise: 0.3 is 2.999999999999999889e-01.
-            if len(text) in (24, 25) and ordinary and f"{(double := float(text)):.18e}" == text:
-                result = self._done[text] = repr(double)
+            if len(text) in (24, 25) and ordinary and "e" in text and f"{(double := float(text)):.18e}" == text:
+                result = repr(double)
+            if len(self._done) < _MOST_REMEMBERED or not ordinary:
+                self._done[text] = result
         return result
 
     @cached_property
@@ -116,6 +125,11 @@ class Cells:
             return f"{mixed[1]}({mixed[2]} + {mixed[3]})"
         if re.fullmatch(r"\( ?[$€£¥]? ?[0-9][0-9.,' ]*+[%€]? ?\)|[0-9][0-9.,' ]*+-", text):
             raise SmpError(f"{shown} may be an accountant's negative number; write it with a leading minus, or plain")
+        if unit := _WITH_UNIT.fullmatch(text):
+            raise SmpError(
+                f"in {shown}, {unit[1] or unit[2]} may be a unit or a parameter; "
+                "give bare numbers in one unit throughout, or put a formula in brackets"
+            )
         return self._formula(text, shown)
 
     def _digits(self, found: dict[str, str], shown: str) -> str:

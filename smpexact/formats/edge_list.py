@@ -247,7 +247,7 @@ class _EdgeList:
             amounts = self._column(k, cache(lambda text, read=read: read(self._value(text))))
             table = rewards.setdefault(name, {}).setdefault(part, {})
             for number, key in enumerate(keys() if part == "per_transition" else [edge[0] for edge in edges]):
-                if key is not None and texts[number] and table.setdefault(key, amounts[number]) is not amounts[number]:
+                if key is not None and texts[number] and table.setdefault(key, amounts[number]) != amounts[number]:
                     raise SmpError(
                         f"{self.grid.place(self.lines[number], k)}: state {key!r} has another {self.headers[k]!r} in "
                         "an earlier row; give one value for each state"

@@ -9,8 +9,9 @@ from smpexact.formats.cells import is_blank, is_number
 from smpexact.formats.grid import Grid, NoTable, Row, cell_at, filled
 from smpexact.formats.margins import Sums, warn_of_totals
 from smpexact.formats.named_matrix import Layout, are_values, counts_up, named_twice, states_at
-from smpexact.formats.names import folded
+from smpexact.formats.names import folded, states_of
 from smpexact.formats.options import Options
+from smpexact.formats.source import warn
 
 HEADING_ROWS = 40
 _TALL = 10_000
@@ -60,7 +61,30 @@ def layout_of(given: Iterable[Row], grid: Grid, options: Options) -> Layout:
         )
     start = used[first - 1][0] if first else 0
     layout = _named_at_most_once([row for row in rows if row[0] > start], used[first:], grid, options)
-    return _without_totals(layout, grid, options) if options.names is None else layout
+    if options.names is not None:
+        return layout
+    sums_confirm_it = not options.normalize and options.kind != "ctmc"
+    if options.layout is None and not sums_confirm_it and _may_be_edges(used[first:]):
+        warn(
+            f"{grid.place(used[first][0])}: the table was read as a matrix, but may be an edge list without a header; "
+            "set the option layout to matrix or edges"
+        )
+    return _without_totals(layout, grid, options)
+
+
+def _may_be_edges(rows: Sequence[Row]) -> bool:
+    """Whether the rows could be different transitions, between named states or ones that count from 0 or 1."""
+    table = [filled(cells) for _, cells in rows]
+    if {len(cells) for cells in table} not in ({3}, {4}) or any(cells[2] == "0" for cells in table):
+        return False
+    pairs = {(cells[0], cells[1]) for cells in table}
+    sources, destinations = (set(ends) for ends in zip(*pairs, strict=True))
+    if len(pairs) < len(table):
+        return False
+    if all(re.fullmatch(_WORD, name) for name in sources | destinations):
+        return bool(sources & destinations)
+    states = set(states_of(sources | destinations))
+    return any(states == set(range(first, first + len(states))) for first in (0, 1))
 
 
 def _without_totals(layout: Layout, grid: Grid, options: Options) -> Layout:

@@ -110,7 +110,7 @@ def build(kind: str, edges: Any, states: Iterable[State] | None, normalize: bool
     reader = Reader(chain(others, map(itemgetter(2), edges), map(itemgetter(3), edges if kind == "smp" else ())))
     rows: list[list[tuple[int, sympy.Expr, Law, int]]] = [[] for _ in index]
     impossible: dict[tuple[int, int], int] = {}
-    possible: dict[int, bool] = {}  # By identity, since the reader keeps every value and shares equal ones.
+    possible: dict[int, bool] = {}  # By identity, since the reader keeps every value and shares repeated ones.
     law: Law = ONE_STEP
     for number, edge in enumerate(edges):
         try:

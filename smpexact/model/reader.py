@@ -15,11 +15,12 @@ from smpexact.model.laws.reading import as_law, as_law_or_value, refuse_laws_ins
 
 # A few characters can stand for a long number, so the size of a file does not bound their sum.
 _LONG_BITS = 4000
+_SHORT_TEXT = 100  # Far below that many bits.
 _LONGEST_NUMBERS = 200
 
 
 class Reader:
-    """Converts each distinct input once. Equal results are the same object, which lets equal rows be shared."""
+    """Converts each distinct input once. Equal inputs give the same object, which lets equal rows be shared."""
 
     def __init__(self, inputs: Iterable[Any], known: Iterable[sympy.Symbol] = ()) -> None:
         """`inputs` is everything that will be read: text takes the symbols that are found there or `known`."""
@@ -43,7 +44,8 @@ class Reader:
         if type(given) is str:
             if (value := self._values.get(given)) is None:
                 if given.isascii() and given.replace(".", "", 1).isdigit():  # Most of a large file.
-                    value = self._values[given] = self._number(from_decimal(given))
+                    value = from_decimal(given)
+                    self._values[given] = value = value if len(given) < _SHORT_TEXT else self._number(value)
                 else:
                     value = self._values[given] = self._converted(given, _formula)
             return value

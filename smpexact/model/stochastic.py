@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy
 
-from smpexact.algebra.numbers import check_digits, decimal_places, ratio, significant_digits, simple_fraction
+from smpexact.algebra.numbers import check_digits, decimal_shape, ratio, simple_fraction
 from smpexact.algebra.printing import brief, to_decimal
 from smpexact.algebra.signs import is_negative, is_zero
 from smpexact.algebra.tidy import tidy
@@ -103,18 +103,18 @@ def warn_of_rounding(what: str) -> None:
 
 def _trusted_places(value: sympy.Expr) -> int | None:
     """If a value looks rounded, the decimal place in which it may be off by one."""
-    digits = significant_digits(value) if value.is_Rational else 0
+    digits, places = decimal_shape(value) if value.is_Rational else (0, 0)
     if digits < ROUNDED_DIGITS:
         return None
     # The last digits of a double are noise, all the more after it was computed by subtraction.
-    return (decimal_places(value) or 0) - max(0, digits - _DOUBLE_DIGITS)
+    return places if digits <= _DOUBLE_DIGITS else places - digits + _DOUBLE_DIGITS
 
 
 def _tolerance(places: Iterable[int | None], goal: int) -> tuple[int, int]:
     """How far each of some values may be from what was meant, as a fraction; 0 if none looks rounded."""
-    least = min((place for place in places if place is not None), default=None)
-    if least is None:
+    if not (known := [place for place in places if place is not None]):
         return 0, 1
+    least = min(known)
     return (10**-least, 1) if least < 0 else (1, min(10**least, 2**52) if goal else 10**least)
 
 
@@ -128,7 +128,7 @@ def _repaired(values: Sequence[sympy.Expr], total: sympy.Rational) -> list[sympy
     misses = 0
     for k, value in enumerate(values):
         if places[k] is not None:
-            p, q = simple_fraction(value.p, value.q, min(significant_digits(value), _DOUBLE_DIGITS - 2))
+            p, q = simple_fraction(value.p, value.q, min(decimal_shape(value)[0], _DOUBLE_DIGITS - 2))
             if p and abs(p * value.q - value.p * q) * per <= slack * q * value.q:
                 simple[k] = ratio(p, q)
             elif (misses := misses + 1) == 2:  # A row of measured values: the search is most of its cost.

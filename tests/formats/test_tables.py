@@ -186,3 +186,43 @@ def test_writing_a_table(tmp_path):
         sx.save(sx.Model.dtmc([(0, 1, 1)], initial=0), tmp_path / "m.csv")
     with pytest.raises(sx.SmpError, match="apart"):
         sx.save(sx.Model.dtmc([(1, "1", 1)]), tmp_path / "m.csv")
+
+
+@pytest.mark.parametrize(
+    ("content", "first_edge"),
+    [
+        ("0,1,5\n1,0,3\n1,2,1", (0, 1, 1)),
+        ("1,2,5\n2,1,3\n2,3,1", (1, 2, 1)),
+        ("0,1,5\n1,2,3", (0, 1, 1)),
+        ("0,1,2\n0,2,6\n1,2,1\n2,0,5", (0, 1, R(1, 4))),
+        ("0,1,2,4\n0,2,6,4\n1,2,1,4\n2,0,5,5", (0, 1, R(1, 4), sx.Deterministic(4))),
+        ("a,b,5\nb,a,3\nb,c,1", ("a", "b", 1)),
+    ],
+)
+def test_counts_without_a_header_may_be_edges_or_a_matrix(read, content, first_edge):
+    with pytest.warns(sx.SmpWarning, match="line 1.*may be an edge list.*option layout"):
+        matrix = read("m.csv", content, normalize=True)
+    assert read("m.csv", content, normalize=True, layout="matrix") == matrix
+    assert read("m.csv", content, normalize=True, layout="edges").edges[0] == first_edge
+
+
+def test_ordinary_counts_draw_no_warning(read):
+    assert read("m.csv", "5,3,2\n2,9,1\n1,2,7", normalize=True).edges[0] == (0, 0, R(1, 2))
+
+
+@pytest.mark.parametrize("cell", ["2/h", "3 / Day", "0.5/d", "1E-3/yr", "5%/year"])
+def test_a_unit_does_not_become_a_parameter(read, cell):
+    with pytest.raises(sx.SmpError, match=r"line 2, column 3.*unit or a parameter.*brackets"):
+        read("m.csv", f"from,to,rate\na,b,{cell}")
+
+
+def test_a_parameter_may_have_the_name_of_a_unit(read, tmp_path):
+    model = sx.Model.ctmc([("a", "b", "2/h"), ("b", "c", "1/d")])
+    assert read("m.csv", "from,to,rate\na,b,(2/h)\nb,c,1/d") == model
+    sx.save(model, tmp_path / "saved.csv")
+    assert sx.load(tmp_path / "saved.csv") == model
+
+
+def test_amounts_agree_by_value(read):
+    model = read("m.csv", "from,to,rate,cost per time\na,b,1,0.50\na,c,1,1/2\na,d,2,0.5")
+    assert sx.hitting(model, "a", ["b", "c", "d"]).mean(of="cost") == R(1, 8)
