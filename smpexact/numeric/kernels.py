@@ -134,6 +134,8 @@ def enclose(
             result = elementary.FUNCTIONS[operation](numbers, *values)  # type: ignore[operator]
         if position in positive:
             numbers.require(numbers.is_positive(result))
+            if operation != "input":  # 1/m is above 0 at m = 0, and no output need show that it is infinite.
+                numbers.require(code.below(result.value[0], math.inf))
             result = result._replace(sign=int(result.radius is None))
         found[position] = result
     return [found[k] for k in outputs]

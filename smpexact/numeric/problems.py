@@ -277,12 +277,16 @@ def _with_kinks(target: Target, base: sympy.Expr) -> sympy.Expr:
 def _elsewhere(model: Model, known: Collection[Requirement]) -> list[Requirement]:
     """What `model.subs` demands of the parts that a question does not use, so that every step refuses the same points.
 
-    Only polynomials are kept. The others are mostly derived weights, which follow from these and are costly to check.
+    The weights of a race follow from its clocks and their branches, and only polynomial ones are cheap to check.
     """
     needs = model._graph.requirements()
+    if model.kind == "race":
+        clocks = dict.fromkeys(clock for row in model._clocks for clock in row)
+        needs = [need for need in needs if need.what != "a weight" or need.value.is_polynomial()]
+        needs += [need for clock in clocks for need in clock.requirements()]
     laws = [x for reward in model.rewards.values() for x in reward.amounts() if isinstance(x, Law)]
     needs += [need for law in dict.fromkeys(laws) for need in law._requirements()]
-    return [need for need in dict.fromkeys(needs) if need not in known and (need.value - need.bound).is_polynomial()]
+    return [need for need in dict.fromkeys(needs) if need not in known]
 
 
 def _as_sympy(point: Point) -> dict[str, sympy.Expr]:

@@ -87,3 +87,19 @@ def test_a_variance_of_zero_is_refused_without_a_closed_form(hit, monkeypatch):
     monkeypatch.setattr(sx.Hitting, "covariance", None)
     with pytest.raises(sx.SmpError, match="the correlation is undefined, because the variance of 'w' is 0"):
         sx.lambdify(h, "correlation(time, w)")
+
+
+@pytest.mark.parametrize(
+    ("rate", "valid", "invalid"), [("1/m", 2, -2), ("1/m", 2, 0), ("log(m)", 2, 0.5), ("sqrt(m)", 0, -1)]
+)
+def test_a_rate_out_of_the_target_must_be_valid(rate, valid, invalid):
+    h = sx.hitting(sx.Model.ctmc([("a", "z", "m + 4"), ("z", "a", rate)]), "a", "z")
+    holds(h, "mean", [(valid, 1 / (valid + 4)), (invalid, nan)])
+
+
+def test_clocks_in_the_target_must_be_valid():
+    first = ("a", "z", "Exponential(q + 4)")
+    branching = [first, ("z", {"a": "q", "b": "1 - q"}, "Exponential(1)"), ("z", "b", "Deterministic(q + 1)")]
+    holds(sx.hitting(sx.Model.race(branching), "a", "z"), "mean", [(0, 1 / 4), (0.5, 2 / 9), (1, 1 / 5), (2, nan)])
+    rates = [first, ("z", "a", "Exponential(1/q)"), ("z", "b", "Exponential(1)")]
+    holds(sx.hitting(sx.Model.race(rates), "a", "z"), "mean", [(1, 1 / 5), (-3, nan)])

@@ -28,6 +28,11 @@ class Clock(NamedTuple):
     branches: tuple[sympy.Expr, ...]
     can_win: bool = True
 
+    def requirements(self) -> list[Requirement]:
+        """What makes its branches possible, and its rate that of a clock."""
+        values = [*self.branches, *([self.law.rate] if isinstance(self.law, Exponential) else ())]
+        return [Requirement("a weight", value, strict=True) for value in values if not value.is_Rational]
+
 
 Clocks = list[tuple[Clock, ...]]
 
