@@ -1,6 +1,7 @@
 """The errors and warnings that a user can cause."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
@@ -67,11 +68,23 @@ def shorten(text: str, width: int = 200) -> str:
     return text if len(text) <= width else f"{text[: width - 25]} ... {text[-20:]}"
 
 
+def spelt_out(text: str) -> str:
+    """With the names of Greek letters in their place."""
+
+    def spelt(letter: str) -> str:
+        words = unicodedata.name(letter, "").replace("LAMDA", "LAMBDA").split()
+        if words[:1] != ["GREEK"]:
+            return letter
+        return words[-1].lower() if "SMALL" in words else words[-1].capitalize()
+
+    return text if text.isascii() else "".join(map(spelt, text))
+
+
 def suggestion(wrong: object, known: Iterable[object]) -> str:
     """The end of a message about an unknown name: the nearest known one, or else the first few."""
     candidates = list(islice(known, 20_000))
-    by_text = {str(name).casefold(): name for name in reversed(candidates)}
-    text = str(wrong).casefold()[:200]
+    by_text = {spelt_out(str(name)).casefold(): name for name in reversed(candidates)}
+    text = spelt_out(str(wrong)[:200]).casefold()
     for nearest in [text] if text in by_text else difflib.get_close_matches(text, by_text, n=1):
         return f"did you mean {by_text[nearest]!r}?"
     if not candidates:

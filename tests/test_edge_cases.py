@@ -192,3 +192,8 @@ def test_roots_of_numbers_that_sympy_fails_to_factor(rate):
     assert [sx.check(h, skewness=claim).status for claim in ("2.000", "2.001")] == ["rounded", "refuted"]
     assert sx.check(h, std="3").status == "refuted"
     assert "sqrt" in to_text(h.skewness()) and "sqrt" in sx.latex(h.skewness(), "g")
+
+
+def test_a_greek_parameter_is_suggested_for_its_name():
+    with pytest.raises(sx.SmpError, match="did you mean 'σ'"):
+        sx.Model.ctmc([(0, 1, "σ"), (1, 2, "sig")]).subs({"sigma": 1})

@@ -24,6 +24,11 @@ class _Printer(StrPrinter):
     def _print_Exp1(self, _: sympy.Expr) -> str:
         return "exp(1)"  # E is a parameter in text.
 
+    def _print_Pow(self, expr: sympy.Pow, rational: bool = False) -> str:
+        if expr.exp.is_Integer and expr.exp < -1:  # sympy writes mu**(-2), though 2/mu**2.
+            return f"1/{super()._print_Pow(sympy.Pow(expr.base, -expr.exp, evaluate=False), rational)}"
+        return str(super()._print_Pow(expr, rational))
+
     def _print_Add(self, expr: sympy.Add, order: str | None = None) -> str:
         return str(super()._print_Add(expr, "none" if len(expr.args) > _MAX_SORTED_TERMS else order))
 

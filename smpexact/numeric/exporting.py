@@ -5,7 +5,6 @@ import math
 import os
 import re
 import textwrap
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +12,7 @@ from typing import Any
 
 from smpexact.algebra.printing import brief
 from smpexact.atomic import replacing
-from smpexact.errors import SmpError
+from smpexact.errors import SmpError, spelt_out
 from smpexact.numeric import kernels, listings
 from smpexact.numeric.elimination import flattened
 from smpexact.numeric.function import NumericFunction, lambdify
@@ -100,7 +99,7 @@ def _source(function: NumericFunction, language: Language, name: str, checked: b
         results = [found.get(k) or language.number(float(problem.constants[k])) for k in range(len(problem.targets))]  # type: ignore[arg-type]
         body.append((lines, test, results))
     # Names stay text: nothing in the comment can end it.
-    comment = textwrap.wrap(re.sub(r"\*/|/\*|\?\?|[^ -~]|[\\\"]", "_", _latin(about)), 100)
+    comment = textwrap.wrap(re.sub(r"\*/|/\*|\?\?|[^ -~]|[\\\"]", "_", spelt_out(about)), 100)
     return language.function(name, list(names.values()), comment, body, several, checked)
 
 
@@ -158,23 +157,11 @@ def _checked(
     return [listings.attempt(kernel.listing, list(names.values()), language) for kernel in found if kernel]
 
 
-def _latin(text: str) -> str:
-    """With Greek letters spelt out."""
-
-    def spelt(letter: str) -> str:
-        words = unicodedata.name(letter, "").replace("LAMDA", "LAMBDA").split()
-        if words[:1] != ["GREEK"]:
-            return letter
-        return words[-1].lower() if "SMALL" in words else words[-1].capitalize()
-
-    return "".join(map(spelt, text))
-
-
 def _identifiers(names: Sequence[str], taken: str = "") -> list[str]:
     """Distinct names that are safe in both languages."""
     result: list[str] = []
     for name in names:
-        text = re.sub("[^A-Za-z0-9_]+", "_", _latin(name)).lstrip("_")
+        text = re.sub("[^A-Za-z0-9_]+", "_", spelt_out(name)).lstrip("_")
         text = text if name.isidentifier() else text.rstrip("_")
         text = text if text[:1].isalpha() else f"x{text}"
         text = f"x_{text}" if re.match("HUGE_VAL|(FP|M|MATH)_[A-Z]{2}|M_E$|M_[12]_", text) else text

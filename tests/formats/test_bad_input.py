@@ -92,7 +92,7 @@ def test_text_is_refused_or_reads_back_as_it_prints(text):
     assert as_law(repr(law)).parameters == law.parameters
 
 
-@pytest.mark.parametrize("text", ["1/(2*(a + b))", "-(a + b)*(c + d)", "Min(a, b, c)"])
+@pytest.mark.parametrize("text", ["1/(2*(a + b))", "-(a + b)*(c + d)", "Min(a, b, c)", "1/mu**2", "x**(1/(a + b)**3)"])
 def test_a_formula_keeps_its_form(text):
     assert to_text(exact(text)) == text
 

@@ -79,7 +79,7 @@ def check(
     mean: proved, read as 1/p
     variance: refuted, read as (2 - p)/p**2
       right value  (1 - p)/p**2
-      difference   p**(-2)
+      difference   1/p**2
       differs at   p = 1/2: claimed 6, right 2
       likely slip  it is the second moment E[W^2], not the variance
     2 claims: 1 proved, 1 refuted
