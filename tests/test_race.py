@@ -47,7 +47,7 @@ def test_an_exponential_clock_against_a_fixed_time():
     h = sx.hitting(model, "here", [0, 1])
     assert (h.probability(0), h.probability(1)) == (1 - exp(-lam * tau), exp(-lam * tau))
     assert same(h.mean(), (1 - exp(-lam * tau)) / lam)
-    assert set(h.conditions) == {lam > 0, tau >= 0, 1 - exp(-lam * tau) > 0}
+    assert set(h.conditions) == {lam > 0, tau > 0}  # 1 - exp(-lam*tau) > 0 is tau > 0.
     assert sx.hitting(model.subs({lam: 0}), "here", [0, 1]).mean() == tau
     assert sx.hitting(model.subs({tau: 0}), "here", [0, 1]).probability(1) == 1
 

@@ -62,6 +62,13 @@ def is_negative(value: sympy.Expr, positive: Collection[sympy.Expr] = ()) -> boo
     return bool(_with_assumptions(value, positive).is_extended_negative)
 
 
+def is_positive(value: sympy.Expr, positive: Collection[sympy.Expr] = ()) -> bool:
+    """Whether a formula is provably above zero for all real parameters, given that some formulas are positive."""
+    if value.is_Rational:
+        return bool(value.p > 0)
+    return bool(_with_assumptions(value, positive).is_extended_positive)
+
+
 def is_nonnegative(value: sympy.Expr, positive: Collection[sympy.Expr] = ()) -> bool:
     """Whether a formula is provably zero or more for all real parameters, given that some formulas are positive."""
     if value.is_Rational:

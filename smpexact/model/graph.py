@@ -34,7 +34,11 @@ class Exits:
 
     def requirements(self) -> list[Requirement]:
         """What makes each jump possible and its law that of a time."""
-        needs = [Requirement("a weight", weight, strict=True) for weight in self.weights if not weight.is_Rational]
+        needs = [
+            Requirement("a weight", weight, strict=True, plainly=law._possible_when(weight))
+            for weight, law in zip(self.weights, self.laws, strict=True)
+            if not weight.is_Rational
+        ]
         for law in dict.fromkeys(self.laws):
             needs += [*law._requirements(), *law._sojourn_requirements()]
         # A total rate is positive because its terms are.

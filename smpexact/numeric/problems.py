@@ -179,7 +179,7 @@ class ModelProblem(Problem):
 
     def _add_conditions(self, needs: Iterable[Requirement]) -> None:
         found: dict[int, Condition] = {}
-        for what, value, strict, bound in dict.fromkeys(needs):
+        for what, value, strict, bound, _ in dict.fromkeys(needs):
             if (excess := value - bound).is_number or excess.has(AppliedUndef, sympy.oo):
                 continue
             excess = excess.primitive()[1] if excess.is_Add else excess.as_content_primitive()[1]

@@ -93,6 +93,10 @@ class Law:
     def _transform(self, s: sympy.Expr) -> sympy.Expr:
         raise SmpError(f"{self} has no Laplace transform in closed form; use a law that has one, or Generic")
 
+    def _possible_when(self, weight: sympy.Expr) -> tuple[Requirement, ...] | None:
+        """For a law derived together with the weight of its jump: plainer terms for that weight being positive."""
+        return None
+
     def _requirements(self) -> Iterable[Requirement]:
         """What makes it a law at all."""
         return ()

@@ -1,6 +1,7 @@
 """From a user's list of clocks to a graph."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -53,6 +54,15 @@ class FirstRing(Law):
 
     def _requirements(self) -> Iterable[Requirement]:
         return self._race.needs
+
+    def _possible_when(self, weight: sympy.Expr) -> tuple[Requirement, ...] | None:
+        if self._can_win is None:
+            return None
+        return (*self._can_win, Requirement("a probability", tidy(weight / self._chance), strict=True))
+
+    @cached_property
+    def _can_win(self) -> tuple[Requirement, ...] | None:
+        return self._race.can_win_when(self._winner, self._chance)
 
     def _replace(self, values: Mapping[str, sympy.Expr]) -> Law:
         laws = tuple(law._replace(values) for law in self._race.laws)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import cmp_to_key, reduce
 
 import sympy
+from sympy.core.function import AppliedUndef
 
 from smpexact.algebra.printing import brief
 from smpexact.algebra.signs import is_nonnegative, is_zero
@@ -43,6 +44,24 @@ class Contest(ABC):
     @abstractmethod
     def integral(self, k: int, r: int, s: sympy.Expr = ZERO) -> sympy.Expr:
         """E[T^r exp(-s T); clock k rings first]."""
+
+    def can_win_when(self, k: int, chance: sympy.Expr) -> tuple[Requirement, ...] | None:
+        """Given `needs`, when the formula for the chance of clock k is defined and positive; None if not known.
+
+        One clock can always beat exponential ones, and they can beat it unless it always rings at once.
+        """
+        others = [law for law in self.laws if not isinstance(law, Exponential)]
+        if len(others) != 1 or chance.has(AppliedUndef):  # What is known of an unknown transform is worth stating.
+            return None
+        mean = others[0].moment(1)
+        if mean.has(sympy.oo, sympy.Piecewise) or list(others[0]._moment_requirements(1)):
+            return None
+        needs = [Requirement("a mean", mean, strict=True)] if isinstance(self.laws[k], Exponential) else []
+        positive = positive_parts(self.needs)
+        for below in sympy.ordered({power.base for power in chance.atoms(sympy.Pow) if power.exp.is_negative}):
+            signed = (x for x in (below, -below) if x in positive or is_nonnegative(x, positive))
+            needs.append(Requirement("a denominator", next(signed, below**2), strict=True))
+        return tuple(needs)
 
     def _assume_distinct_rates(self, functions: Sequence[Steps]) -> None:
         """Partial fractions divide by differences of a clock's rates."""

@@ -80,6 +80,7 @@ class Domain:
         """All that is known of the parameters, apart from their symbols' assumptions."""
         needs = self.model._graph.requirements() if self.model else []
         needs += [need for law in self.laws for need in law._requirements()]
+        needs += [need._replace(plainly=None) for need in needs if need.plainly]  # Proofs use the signs of weights.
         found = [*self.stated, *conditions_of(relations(needs))]
         for symbol in self.replaced:
             found += [Condition(symbol, bool(symbol.is_positive))] * bool(symbol.is_nonnegative)
