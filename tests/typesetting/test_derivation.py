@@ -106,7 +106,7 @@ def test_the_problems_own_order_is_followed():
 
 def test_a_high_order_has_one_recurrence():
     tex = sx.derivation(sx.hitting(paper_model(), 1, 0), 4).latex()
-    assert r"+ \sum_{l<r}\binom{r}{l}\,e^{(r-l)}_{i3}\,{}_{\langle 3\rangle}e^{(l)}_{3j}" in tex
+    assert r"+ \sum_{l=0}^{r-1}\binom{r}{l}\,e^{(r-l)}_{i3}\,{}_{\langle 3\rangle}e^{(l)}_{3j}" in tex
     assert "= 191996208," in tex
 
 

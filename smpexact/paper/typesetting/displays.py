@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Context, Decimal
 
 import sympy
 
@@ -23,6 +23,8 @@ _RELATIONS = {"<": "<", ">": ">", "<=": r"\le", ">=": r"\ge", "==": "=", "!=": r
 _SLACK = 6.0  # For a closing comma.
 _SIGN = 15.0  # For an equals sign, or the indentation of a continued line.
 _MAX_HEIGHT = 420.0
+_SIX_DIGITS = Context(prec=6, rounding=ROUND_HALF_UP)
+_GUARD_DIGITS = 30  # Rounding to few binary digits first would spoil the last decimal one.
 _TABLE_ROWS = 16  # A table cannot break, so a long one comes in parts.
 
 
@@ -184,8 +186,15 @@ def _rows(left: str, lines: list[str], hanging: bool = False) -> list[str]:
 
 def _decimal(value: sympy.Expr) -> list[str]:
     """Six digits of a number that is hard to take in as it stands."""
-    if (value.is_Integer and abs(value) < 10**15) or value.is_Float or (text := to_decimal(value, 6)) is None:
+    if (value.is_Integer and abs(value) < 10**15) or value.is_Float:
+        return []
+    if (text := to_decimal(value, _GUARD_DIGITS)) is None:
         return []
     mantissa, _, exponent = text.partition("e")
-    exact = not exponent and value == sympy.Rational(*Decimal(mantissa).as_integer_ratio())
-    return [("= " if exact else r"\approx ") + mantissa + (rf" \times 10^{{{int(exponent)}}}" if exponent else "")]
+    digits = _SIX_DIGITS.normalize(Decimal(mantissa))
+    power = digits.adjusted() + int(exponent or 0)
+    leading = digits.scaleb(-digits.adjusted(), _SIX_DIGITS)
+    if not -5 < power < 6:
+        return [rf"\approx {leading:f} \times 10^{{{power}}}"]
+    rounded = leading.scaleb(power, _SIX_DIGITS)
+    return [("= " if value == sympy.Rational(*rounded.as_integer_ratio()) else r"\approx ") + f"{rounded:f}"]

@@ -80,7 +80,10 @@ class Fitter:
         if value.is_Integer:
             return _digits(value)
         if value.is_Symbol:
-            return escaped_pieces(value.name, self.printer.parameters.web)
+            parameters, tex = self.printer.parameters, self.printer.spelled_out(value)
+            if width(tex) <= room or value.name in parameters.chosen:
+                return [tex]
+            return escaped_pieces(value.name, parameters.web)
         if value.is_Add:
             terms = ordered_terms(value)
             pieces = [("- " if term.negative else "+ ") + self._term(term, room - _OPERATOR) for term in terms]

@@ -12,7 +12,7 @@ from smpexact.model.laws.base import Law
 from smpexact.model.reader import Reader
 from smpexact.paper.typesetting.displays import Display, Displays
 from smpexact.paper.typesetting.fitting import filled
-from smpexact.paper.typesetting.notation import Parameters, checked_symbols, names_in
+from smpexact.paper.typesetting.notation import Parameters, checked_symbols
 from smpexact.paper.typesetting.page import Equation, Matrix
 from smpexact.paper.typesetting.tex import TexPage
 
@@ -34,7 +34,7 @@ def formulas(thing: Any, name: str | None, symbols: Any, line_width: float, stan
     values = [_value(item) for item in items]
     parts = [part for value in values for part in (value._formulas() if isinstance(value, Law) else [value])]
     symbols_by_name({symbol for part in parts for symbol in part.free_symbols})
-    parameters = Parameters(names_in(parts), symbols)
+    parameters = Parameters(parts, symbols)
     parameters.reserve(lefts)
     whole = bool(lefts) or standalone
     page = TexPage(parameters, line_width - _LEFT_SIDE * (not whole))

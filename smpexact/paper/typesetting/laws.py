@@ -1,15 +1,18 @@
 """Laws as LaTeX, and the sentences that say what their arguments mean."""
 
 from collections.abc import Iterable, Iterator
+from itertools import count
 from typing import Any
 
 import sympy
 
+from smpexact.algebra.values import is_infinite
 from smpexact.model.laws.base import Law, _leaves
 from smpexact.model.laws.by_moments import Generic, Joint
 from smpexact.model.laws.composite import Discrete, Mixture
 from smpexact.model.laws.from_stats import RandomVariable
 from smpexact.model.laws.phase_type import PhaseType
+from smpexact.model.race.clocks import FirstRing
 from smpexact.paper.typesetting.escaping import escaped_pieces
 from smpexact.paper.typesetting.fitting import Fitter
 from smpexact.paper.typesetting.metrics import width
@@ -60,6 +63,21 @@ def meanings(laws: Iterable[Law]) -> dict[str, str]:
     return found
 
 
+def transformed(laws: Iterable[Law], clocks: bool) -> Iterator[Generic]:
+    """The generic laws whose transforms can enter a result: those in a clock. `clocks` says that these are clocks."""
+    for law in laws:
+        if isinstance(law, Generic) and clocks:
+            yield law
+        parts = (leaf for leaf in _leaves(law.arguments) if isinstance(leaf, Law))
+        yield from transformed(parts, clocks or isinstance(law, FirstRing))
+
+
+def first_open_order(law: Generic) -> int | None:
+    """That of the first moment which is still a symbol, and so tells this law from others."""
+    order = next(r for r in count(1) if r not in law.known)
+    return None if any(is_infinite(law.known[r]) for r in range(1, order)) else order
+
+
 def law_pieces(law: Law, fitter: Fitter, room: float) -> list[str]:
     """A law in parts, between which a line may break."""
     web = fitter.printer.parameters.web
@@ -85,7 +103,7 @@ def law_pieces(law: Law, fitter: Fitter, room: float) -> list[str]:
 
     def arguments() -> Iterator[list[str]]:
         if isinstance(law, Generic):
-            yield from (argument(law.moment(r)) for r in range(1, max([2, *law.known]) + 1))
+            yield from (argument(law.moment(r)) for r in range(1, max([2, *law.known, first_open_order(law) or 0]) + 1))
             yield [r"\ldots"]
         elif isinstance(law, Joint):
             yield argument(law.names)

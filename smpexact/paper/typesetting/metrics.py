@@ -31,7 +31,7 @@ _MATH = _table(
         9.5: "m D varpi H K N X",
         10: "quad infty",
         11: "M W",
-        12.3: "+ - times in",
+        12.3: "+ - times in setminus",
         13.4: "= < > le ge leq geq ne neq approx",
         16: "to ldots dots",
         20: "qquad sum int",
@@ -99,6 +99,8 @@ def _atom(token: str, tokens: Iterator[str], level: int, font: float) -> float:
     if token in (r"\frac", r"\dfrac", r"\tfrac", r"\binom"):
         inner = min(level + (level > 0 or token == r"\tfrac"), 2)
         return max(_argument(tokens, inner, font), _argument(tokens, inner, font)) + (15 if token == r"\binom" else 2.4)
+    if token == r"\boldsymbol":
+        return 1.2 * _argument(tokens, level, font)
     if token in _FONTS:
         return _argument(tokens, level, _FONTS[token])
     if token in _TRANSPARENT or token == r"\sqrt":

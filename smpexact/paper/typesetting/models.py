@@ -8,9 +8,8 @@ import sympy
 from smpexact.analysis.jumps import Orders, involved
 from smpexact.analysis.reduction import ReducedModel
 from smpexact.model.laws.base import Law
-from smpexact.model.laws.by_moments import Generic
 from smpexact.model.model import Model
-from smpexact.paper.typesetting.laws import meanings
+from smpexact.paper.typesetting.laws import first_open_order, meanings, transformed
 from smpexact.paper.typesetting.page import MAX_LISTED, Equation, Matrix, Page, Value, in_words
 from smpexact.paper.typesetting.stages import UNKNOWN, Stage
 
@@ -47,7 +46,7 @@ def describe(page: Page, model: Model, states: Sequence[int], sources: Iterable[
         page.say("Its other states play no part here, and are left out.")
     page.explain_states(model.states[i] for i in states)
     if isinstance(model, ReducedModel):
-        excluded = page.math(page.listing([page.state(state) for state in model.excluded], abridge=False))
+        excluded = page.math(page.listing([page.state(state) for state in model.excluded]))
         page.say(
             f"It is a reduced process, from which {excluded} {'has' if len(model.excluded) == 1 else 'have'} been "
             "excluded: a jump lasts until the original process is next in a state that remains." * bool(model.excluded)
@@ -63,15 +62,19 @@ def describe(page: Page, model: Model, states: Sequence[int], sources: Iterable[
     if rows:
         page.say(lead)
         page.table(["jump", *columns], rows)
+    sojourns = dict.fromkeys(cell for row in rows for cell in row if isinstance(cell, Law))
     for name in rewards:
         rows += _describe_reward(page, model, name, chosen)
     families = meanings(dict.fromkeys(cell for row in rows for cell in row if isinstance(cell, Law)))
     if families:
         clauses = [f"{page.math(page.family(family))} {meaning}" for family, meaning in families.items()]
         page.say(f"Among the laws, {'; '.join(clauses)}.")
-    for law in dict.fromkeys(x for row in rows for x in row if isinstance(x, Generic) and model.kind == "race"):
-        mean, transform = (page.math(page.parameter(name)) for name in (str(law._symbol(1)), law.transform_name))
-        page.say(f"The law with the mean {mean} has the Laplace transform {transform}.")
+    for law in dict.fromkeys(transformed(sojourns, model.kind == "race")):
+        mark = "an infinite moment"
+        if order := first_open_order(law):
+            mark = f"the {'mean' if order == 1 else 'moment'} {page.math(page.parameter(str(law._symbol(order))))}"
+        transform = page.math(page.parameter(law.transform_name, function=True))
+        page.say(f"The law with {mark} has the Laplace transform {transform}.")
     page.explain_states()
 
 
@@ -105,6 +108,8 @@ def _describe_reward(page: Page, model: Model, name: str, sources: set[Any]) -> 
         page.say(f"The reward {page.quoted(name)} is part of the joint laws that name it.")
     if rows:
         page.say(f"The reward {page.quoted(name)} is earned as follows{' on the other jumps' * joint}.")
+        if not sources.isdisjoint(reward.per_visit):
+            page.say("A visit earns its amount with the jump that ends it.")
         page.table(["for each", "", "amount"], rows)
     elif not joint:
         page.say(f"The reward {page.quoted(name)} is {page.math('0')} on all of these jumps.")
@@ -118,9 +123,10 @@ class MatrixWriter:
         self._page, self._measures, self._label = page, measures, label
         self._has_explained_unknown = False
 
-    def symbol(self, r: Orders | str, stage: str, i: str = "i", j: str = "j") -> str:
-        """An entry. An order that is text stands for any order."""
+    def symbol(self, r: Orders | str, stage: str, i: str = "", j: str = "") -> str:
+        """An entry, by default in any row and any column. An order that is text stands for any order."""
         page = self._page
+        i, j = i or page.index("i"), j or page.index("j")
         if not isinstance(r, str) and not involved(r):
             return page.entry(page.letter("p"), "", stage, i, j)
         order = r if isinstance(r, str) else ",".join(str(r[measure]) for measure in self._measures)
@@ -130,16 +136,17 @@ class MatrixWriter:
         """Say what the entries mean. `amounts` says in words what each measure is on one jump."""
         page = self._page
         x, jump = page.letter("X", indexed=len(amounts) > 1), page.sign("below", page.letter("J"), 1)
+        i, j, r = map(page.index, "ijr")
         if len(amounts) == 1:
-            letters, orders = [x], ["r"]
+            letters, orders = [x], [r]
         else:
-            letters, orders = ([page.sign("below", a, k + 1) for k in range(len(amounts))] for a in (x, "r"))
+            letters, orders = ([page.sign("below", a, k + 1) for k in range(len(amounts))] for a in (x, r))
         product = page.sign("times").join(page.sign("power", *pair) for pair in zip(letters, orders, strict=True))
-        moment = f"{page.sign('below', page.sign('upright', 'E'), 'i')}[{product}; {jump} = j]"
+        moment = f"{page.sign('below', page.sign('upright', 'E'), i)}[{product}; {jump} = {j}]"
         described = [f"{page.math(letter)} is {amount}" for letter, amount in zip(letters, amounts, strict=True)]
         page.say(
-            f"Let {page.math(self.symbol((), stage))} be the probability of a jump from {page.math('i')} to "
-            f"{page.math('j')}, and let {page.math(self.symbol(','.join(orders), stage) + ' = ' + moment)}, "
+            f"Let {page.math(self.symbol((), stage))} be the probability of a jump from {page.math(i)} to "
+            f"{page.math(j)}, and let {page.math(self.symbol(','.join(orders), stage) + ' = ' + moment)}, "
             f"where {page.math(jump)} is the state after the first jump{',' if amounts[1:] else ' and'} "
             f"{in_words(described)}."
         )
@@ -162,17 +169,18 @@ class MatrixWriter:
             fits = page.drawable(list(matrices.values()))
             drawn = {r: matrix for (r, matrix), fit in zip(matrices.items(), fits, strict=True) if fit}
         if drawn:
-            page.say(
-                f"With the row{'s' * (len(rows) > 1)} {page.math('i = ' + page.listing(rows))} and the "
-                f"column{'s' * (len(columns) > 1)} {page.math('j = ' + page.listing(columns))},"
-            )
+            down, across = (page.math(f"{page.index(x)} = {page.listing(y)}") for x, y in (("i", rows), ("j", columns)))
+            page.say(f"With the row{'s' * (len(rows) > 1)} {down} and the column{'s' * (len(columns) > 1)} {across},")
             page.matrices(list(drawn.values()))
         for r in stage.matrices:
             if r not in drawn:
                 self._list(stage, prefix, r)
         if not self._has_explained_unknown and any(UNKNOWN in x.values() for x in stage.matrices.values()):
             self._has_explained_unknown = True
-            page.say("A question mark stands for a moment that the laws do not determine.")
+            page.say(
+                "A question mark stands for a moment that the laws do not determine, or that may hold infinite parts "
+                "of both signs."
+            )
 
     def _list(self, stage: Stage, prefix: str, r: Orders) -> None:
         page, entries = self._page, stage.matrices[r]

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Sequence
 
+import sympy
+
 from smpexact.analysis.hitting import Hitting
 from smpexact.analysis.jumps import STEPS, Orders, binomial, less, measures_of, up_to
 from smpexact.paper.typesetting.models import MatrixWriter, describe
-from smpexact.paper.typesetting.page import Equation, Page
+from smpexact.paper.typesetting.page import MAX_LISTED, Equation, Page
 from smpexact.paper.typesetting.problems import Problem, amount_in_words
-from smpexact.paper.typesetting.stages import Plan, Stage
+from smpexact.paper.typesetting.stages import UNKNOWN, Plan, Stage
 
 _MAX_SPELLED_OUT = 4  # With more matrices than this, one formula with a sum stands for all.
+_NOT_FINITE = sympy.oo, -sympy.oo, UNKNOWN
 
 
 class Narrative:
@@ -33,8 +36,8 @@ class Narrative:
     def _label(self, j: int) -> str:
         return f"({self._problem.arrow(self._ends[j])})" if j in self._ends else self._problem.state(j)
 
-    def _labels(self, states: Sequence[int], abridge: bool = True) -> str:
-        return self._page.listing([self._label(j) for j in states], abridge)
+    def _labels(self, states: Sequence[int]) -> str:
+        return self._page.listing([self._label(j) for j in states])
 
     def _sequence(self, states: Sequence[int]) -> str:
         return self._page.sign("sequence", self._labels(states))
@@ -70,7 +73,7 @@ class Narrative:
                 f"state of its own, {example}{'; the other such jumps are treated alike' * (len(plan.ends) > 1)}."
             )
         if plan.traps:
-            traps = page.math(self._labels(plan.traps, abridge=False))
+            traps = page.math(self._labels(plan.traps))
             page.say(f"From {traps} the process can never stop, so we follow it no further there.")
         self._writer.write(self._stages[0], "")
 
@@ -78,52 +81,64 @@ class Narrative:
         page, stage = self._page, self._stages[n]
         k, before, after = self._label(stage.excluded[-1]), self._prefix(n - 1), self._prefix(n)
         page.heading(f"Excluding the state {page.mention(k)}")
+        if n == 1 and any(x in _NOT_FINITE for entries in self._stages[0].matrices.values() for x in entries.values()):
+            nought = page.math("0")
+            page.say(f"A product with a factor {nought} is {nought}, even if another factor is infinite or unknown.")
+        # Long lists are given by their change, since dots would hide which states they hold.
         if not self._lists_stages:
-            page.say(f"The excluded states are now {page.math(f'{after} = {self._sequence(stage.excluded)}')}.")
-        space = page.entry(page.sign("script", "X"), "", after)
-        remaining = page.math(f"{space} = {page.sign('set', self._labels(stage.columns))}")
-        page.say(f"The reduced process has the phase space {remaining}, and")
+            whole = page.sign("sequence", f"{before}, {k}") if n > MAX_LISTED else self._sequence(stage.excluded)
+            page.say(f"The excluded states are now {page.math(f'{after} = {whole}')}.")
+        space, earlier = (page.entry(page.sign("script", "X"), "", prefix) for prefix in (after, before))
+        if n > 1 and len(stage.columns) > MAX_LISTED:
+            remaining = page.sign("without", earlier, page.sign("set", k))
+        else:
+            remaining = page.sign("set", self._labels(stage.columns))
+        page.say(f"The reduced process has the phase space {page.math(f'{space} = {remaining}')}, and")
         if not page.is_short(k, share=0.35):
-            letter = min((page.letter(x, indexed=False) for x in "kmuv"), key=len)  # The first that is no parameter.
-            page.say(f"with {page.math(f'{letter} = {k}')},")
-            k = letter
+            page.say(f"with {page.math(page.index('k') + ' = ' + k)},")
+            k = page.index("k")
         if len(self._orders) <= _MAX_SPELLED_OUT:
             page.equations([self._recurrence(r, k, before, after) for r in self._orders])
         else:
             page.equations([self._recurrence(r, k, before, after) for r in (self._orders[0], None)], end=",")
             zero = f"{self._writer.symbol('0', after)} = {self._writer.symbol((), after)}"
-            several = ", orders being compared and binomial coefficients multiplied by component"
+            below = page.math(page.sign("at most", page.index("l"), page.index("r")))
+            several = f", where {below} holds in each component and a binomial coefficient is a product over them"
             page.say(f"with {page.math(zero)}{several * (len(self._problem.measures) > 1)}.")
         self._writer.write(stage, after)
 
     def _recurrence(self, r: Orders | None, k: str, before: str, after: str) -> Equation:
         """The formulas of section 3.2 for one order, or with None for any. They hold for i = k too."""
         page, symbol, times = self._page, self._writer.symbol, self._page.sign("times")
-        order: Orders | str = "r" if r is None else r
+        row, general, lower = map(page.index, "irl")
+        order: Orders | str = general if r is None else r
         staying = "1 - " + symbol((), before, k, k)
         if r is not None and not any(r):
-            through = symbol(r, before, "i", k) + times + page.sign("fraction", symbol(r, before, k), staying)
+            through = symbol(r, before, row, k) + times + page.sign("fraction", symbol(r, before, k), staying)
             return Equation(symbol(r, after), None, ["= " + symbol(r, before), "+ " + through])
 
         def lower_orders(i: str) -> list[str]:
             if r is None:
-                return [
-                    "+ " + times.join([page.sign("lower orders"), symbol("r-l", before, i, k), symbol("l", after, k)])
-                ]
+                if len(self._problem.measures) > 1:
+                    total = page.sign("lower vectors", lower, general, lower, general)
+                else:
+                    total = page.sign("from 0", lower, f"{general}-1")
+                factors = [symbol(f"{general}-{lower}", before, i, k), symbol(lower, after, k)]
+                return ["+ " + total + times.join([page.sign("binomial", general, lower), *factors])]
             return [
                 "+ "
-                + f"{binomial(r, lower)}{times}" * (binomial(r, lower) > 1)
-                + symbol(less(r, lower), before, i, k)
+                + f"{binomial(r, part)}{times}" * (binomial(r, part) > 1)
+                + symbol(less(r, part), before, i, k)
                 + times
-                + symbol(lower, after, k)
-                for lower in up_to(r)[:-1]
+                + symbol(part, after, k)
+                for part in up_to(r)[:-1]
             ]
 
         size = "bigg" if r is None else "big"
-        entering = page.sign("fraction", symbol((), before, "i", k), staying)
+        entering = page.sign("fraction", symbol((), before, row, k), staying)
         bracket = [f"+ {entering}{page.sign('open', size)}{symbol(order, before, k)}", *lower_orders(k)]
         bracket[-1] += page.sign("close", size)
-        steps = ["= " + symbol(order, before), *lower_orders("i"), *page.together(bracket)]
+        steps = ["= " + symbol(order, before), *lower_orders(row), *page.together(bracket)]
         return Equation(symbol(order, after), None, steps)
 
     def _moments(self) -> None:
@@ -134,8 +149,10 @@ class Narrative:
         zero, *orders = self._orders
         partial = question.conditional or self._h._may_miss()
         if self._stages[-1].rows:
+            stuck = " or leads to a state from which it never stops" * bool(self._plan.traps)
             page.say(
-                "Every jump that is left ends the path, so the totals are those of a single jump of the last process."
+                f"Every jump that is left ends the path{stuck}, so the totals{' of a path that stops' * bool(stuck)} "
+                "are those of a single jump of the last process."
             )
         if any(i not in question.start for i in self._stages[-1].rows if i in question.stopping.target):
             page.say("The row of a target state holds the same for a start there, and is not needed here.")

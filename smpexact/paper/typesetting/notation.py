@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import sympy
@@ -17,30 +18,35 @@ from smpexact.paper.typesetting.escaping import GREEK, escaped
 
 _GREEK_NAMES = frozenset(GREEK.values())
 _INDEXED = re.compile(r"([^\W\d_]+)([0-9]*)((?:_[^\W_]+)*)")
-_OWN_LETTERS = "peENDCAL"  # Those that this package writes with subscripts.
+_UPRIGHT = re.compile(r"([_^]?)\s*\\(?:text|textrm|mathrm)\{([^{}]*)\}")
+_TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
+_OWN_LETTERS = "peENDCALWXJHrs"  # Those that this package writes with subscripts.
 
 
 class Parameters:
     """LaTeX for the names of parameters and functions. `chosen` holds the user's own, which may name rewards too."""
 
-    def __init__(self, names: Iterable[str], chosen: Any = None, web: bool = False) -> None:
+    def __init__(self, formulas: Iterable[sympy.Basic], chosen: Any = None, web: bool = False) -> None:
         if chosen is not None and not isinstance(chosen, Mapping):
             raise SmpError(r"symbols takes a dict from names to LaTeX, such as {'lam': r'\lambda'}")
         with at("symbols"):
             self.chosen = checked_symbols({parameter_name(key, {}): value for key, value in (chosen or {}).items()})
         self.web = web
         self._symbols: dict[str, str] = dict(self.chosen)
-        self._taken = set(self.chosen.values())
-        for name in sorted(names):
+        self._taken = set(map(look, self.chosen.values()))
+        formulas = set(formulas)
+        self._variables = {str(symbol) for formula in formulas for symbol in formula.free_symbols}
+        self._letters = self._taken | {look(_conventional(name, web)) for name in self._variables - self.chosen.keys()}
+        for name in sorted(names_in(formulas)):
             self.symbol(name)
 
     @classmethod
     def of(cls, model: Model, others: Iterable[sympy.Expr], chosen: Any, web: bool = False) -> "Parameters":
         """For a model and some further formulas. A chosen name that they do not have is an error."""
         laws = model._laws()
-        names = {str(symbol) for symbol in model.parameters} | names_in(others)
-        names |= {f"{x}1" for x in _OWN_LETTERS if any(law._names(f"{x}1") for law in laws)}
-        result = cls(names, chosen, web)
+        known = [*model.parameters, *others]
+        known += [sympy.Symbol(f"{x}1") for x in _OWN_LETTERS if any(law._names(f"{x}1") for law in laws)]
+        result, names = cls(known, chosen, web), names_in(known)
         if unknown := result.chosen.keys() - names - {"time", "steps", *model.rewards}:
             formulas = [weight for exits in model._graph.distinct_exits() for weight in exits.weights]
             formulas += [formula for law in laws for formula in law._formulas()]
@@ -56,27 +62,40 @@ class Parameters:
         """The user's choice, or else the conventional one, or else the name itself."""
         if name not in self._symbols:
             tex = _conventional(name, self.web)
-            if tex in self._taken:
+            if self._is_product(tex):
+                tex = tex.replace("mathit", "mathrm", 1)
+            if self.uses(tex):
                 tex = escaped(name, self.web)
-            while tex in self._taken:
+            while self.uses(tex):
                 tex = f"{{{tex}}}'"
             self._symbols[name] = tex
-            self._taken.add(tex)
+            self.reserve([tex])
         return self._symbols[name]
+
+    def function(self, name: str) -> str:
+        """The symbol of an unknown function; bold if a parameter has its name, since g(a + b) could be a product."""
+        tex = self.symbol(name)
+        return rf"\boldsymbol{{{tex}}}" if name in self._variables else tex
 
     def reserve(self, symbols: Iterable[str]) -> None:
         """Keep the letters of the notation apart from these too."""
-        self._taken.update(symbols)
+        self._taken.update(map(look, symbols))
 
     def uses(self, tex: str) -> bool:
         """Whether a parameter is written this way."""
-        return tex in self._taken
+        return look(tex) in self._taken
 
     def free(self, letter: str, indexed: bool = True) -> str:
         """A letter for the notation, decorated if it could be mistaken for a parameter: p_{12} for p12."""
-        while any(tex.startswith(letter + "_") or (tex == letter and not indexed) for tex in self._taken):
-            letter = rf"\tilde{{{letter}}}"
+        stem = look(letter) + " _"
+        if any(tex.startswith(stem) for tex in self._taken) or (self.uses(letter) and not indexed):
+            return self.free(rf"\tilde{{{letter}}}", indexed)
         return letter
+
+    def _is_product(self, tex: str) -> bool:
+        """Whether a word in italics would look like other parameters side by side, as pq does beside p and q."""
+        word = re.fullmatch(r"\\mathit\{(\w+)(\w)\}(.*)", tex)
+        return word is not None and self._letters.issuperset([*word[1], look(word[2] + word[3])])
 
 
 class Names:
@@ -88,27 +107,45 @@ class Names:
         chosen: Mapping[Any, str] | str,
         spell: Callable[[Any], str],
         is_short: Callable[[str], bool],
-        stand_in: str = "s_{%d}",
+        stand_in: str,
+        appearance: Callable[[str], str] = str,
     ) -> None:
         own = chosen if isinstance(chosen, Mapping) else {}
         self.symbols = {thing: own[thing] if thing in own else spell(thing) for thing in things}
-        counts = Counter(self.symbols.values())
+        counts = Counter(map(appearance, self.symbols.values()))
         unfit = [
             thing
             for thing, symbol in self.symbols.items()
-            if thing not in own and (counts[symbol] > 1 or not (chosen == "names" or is_short(symbol)) or not symbol)
+            if thing not in own
+            and (counts[appearance(symbol)] > 1 or not (chosen == "names" or is_short(symbol)) or not symbol)
         ]
         self.key: list[Hashable] = []
-        if chosen == "numbers" or (unfit and not own and not any(re.fullmatch(r"-?\d+", x) for x in counts)):
+        numbered = any(re.fullmatch(r"-?\d+", symbol) for symbol in self.symbols.values())
+        if chosen == "numbers" or (unfit and not own and not numbered):
             self.key, stand_in = list(things), "%d"
         elif unfit:
             self.key = unfit
-        kept = {self.symbols[thing] for thing in self.symbols.keys() - self.key}
-        numbers = (symbol for n in range(len(things) * 2 + 1) if (symbol := stand_in % n) not in kept)
+        kept = {appearance(self.symbols[thing]) for thing in self.symbols.keys() - self.key}
+        numbers = (symbol for n in range(len(things) * 2 + 1) if appearance(symbol := stand_in % n) not in kept)
         self.symbols |= dict(zip(self.key, numbers, strict=False))
 
     def __getitem__(self, thing: Hashable) -> str:
         return self.symbols[thing]
+
+
+@lru_cache(maxsize=4096)
+def look(tex: str) -> str:
+    """The same text for LaTeX that prints alike, such as x_1 and x_{1}, or (1,2) in text and in mathematics."""
+
+    def upright(match: re.Match[str]) -> str:
+        tokens = _TOKEN.findall(re.sub("(?<=[A-Za-z]) (?=[A-Za-z])", "~", match[2]))
+        letters = " ".join(rf"\upright{token}" if token.isalpha() else token for token in tokens)
+        return f"{match[1]}{{{letters}}}" if match[1] else f" {letters} "
+
+    text = " ".join(_TOKEN.findall(_UPRIGHT.sub(upright, tex)))
+    while (shorter := re.sub(r"(?<!\\)\{ ([^ {}]+) \}", r"\1", text)) != text:
+        text = shorter
+    return text
 
 
 def state_choices(model: Model, states: Any) -> Mapping[Any, str] | str:
@@ -163,8 +200,8 @@ def checked_symbols(chosen: Mapping[Any, Any]) -> dict[Any, str]:
                 f"the symbol {shorten(repr(given), 60)} for {key!r} is not a LaTeX formula; "
                 r"write a raw string with matching braces, such as r'\beta_{1}'"
             )
-        if owners.setdefault(tex, key) != key:
-            raise SmpError(f"{owners[tex]!r} and {key!r} would both print as {tex}; give them different symbols")
+        if (owner := owners.setdefault(look(tex), key)) != key:
+            raise SmpError(f"{owner!r} and {key!r} would both print as {tex}; give them different symbols")
         result[key] = tex
     return result
 

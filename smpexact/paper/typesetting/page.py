@@ -1,7 +1,9 @@
 """What a document is written on. The wording is the same in LaTeX, Jupyter and plain text; only the signs differ."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 import sympy
@@ -10,7 +12,10 @@ from smpexact.model.laws.base import Law
 from smpexact.paper.typesetting.notation import Names
 
 MAX_LISTED = 24
-"""A longer list of states is abridged where the full one is not needed, and a larger matrix is not drawn."""
+"""A longer list of states is abridged if they are consecutive numbers, and a larger matrix is not drawn."""
+
+# The letters of running indices, each with its substitutes.
+_INDICES = {letters[0]: letters for letters in ("ixa", "jyb", "kmuv", "nth", "rsd", "lwz")}
 
 # Each as LaTeX and as plain text.
 SIGNS = {
@@ -36,7 +41,12 @@ SIGNS = {
     "matrix": (r"\|%s\|", "%s"),
     "stage": (r"\bar{k}_{%s}", "<k%s>"),
     "sum": (r"\textstyle\sum_{%s} ", "sum(%s) "),
-    "lower orders": (r"\sum_{l<r}\binom{r}{l}", "sum(l < r) C(r, l)"),
+    "at most": (r"%s \le %s", "%s <= %s"),
+    "without": (r"%s \setminus %s", "%s \\ %s"),
+    "index": ("%s", "(%s)"),
+    "binomial": (r"\binom{%s}{%s}", "C(%s, %s)"),
+    "from 0": (r"\sum_{%s=0}^{%s}", "sum(%s = 0..%s) "),
+    "lower vectors": (r"\sum_{\substack{%s \le %s \\ %s \ne %s}}", "sum(%s <= %s, %s != %s) "),
 }
 
 Value: TypeAlias = sympy.Expr | Law
@@ -68,6 +78,7 @@ class Page(ABC):
     def __init__(self, states: Names) -> None:
         self.states = states
         self._lines: list[str] = []
+        self._indices: dict[str, str] = {}
         self._mentioned: set[Any] = set()
         self._explained: set[Any] = set()
 
@@ -84,6 +95,12 @@ class Page(ABC):
         self._mentioned.add(state)
         return self.states[state]
 
+    def index(self, usual: str) -> str:
+        """The letter of a running index: the usual one, unless a parameter or a state has it."""
+        if usual not in self._indices:
+            self._indices[usual] = min((self.letter(x, indexed=False) for x in _INDICES[usual]), key=len)
+        return self._indices[usual]
+
     def mention(self, symbol: str) -> str:
         """The symbol of a state within a sentence."""
         return self.math(symbol)
@@ -92,9 +109,9 @@ class Page(ABC):
         """Pieces of a formula that should share a line if they can."""
         return pieces
 
-    def listing(self, items: Sequence[str], abridge: bool = True) -> str:
+    def listing(self, items: Sequence[str]) -> str:
         """Symbols with commas between them."""
-        if abridge and len(items) > MAX_LISTED:
+        if len(items) > MAX_LISTED and _are_consecutive(items):
             items = [*items[:3], self.sign("dots"), items[-1]]
         return ", ".join(items)
 
@@ -136,6 +153,10 @@ class Page(ABC):
         """The user's symbol for the total of a reward, if there is one."""
 
     @abstractmethod
+    def factor(self, symbol: str, raised: bool) -> str:
+        """A symbol in a product or under an exponent, in brackets if it needs them."""
+
+    @abstractmethod
     def subscript(self, name: str) -> str | None:
         """A name as a subscript, unless it is too long."""
 
@@ -152,7 +173,7 @@ class Page(ABC):
         """The symbol of a class of laws."""
 
     @abstractmethod
-    def parameter(self, name: str) -> str:
+    def parameter(self, name: str, function: bool = False) -> str:
         """The symbol of a parameter or a function."""
 
     @abstractmethod
@@ -186,6 +207,12 @@ class Page(ABC):
     @abstractmethod
     def finish(self) -> str:
         """All that has been written."""
+
+
+def _are_consecutive(items: Sequence[str]) -> bool:
+    if not all(re.fullmatch(r"-?[0-9]{1,18}", item) for item in items):
+        return False
+    return {int(b) - int(a) for a, b in pairwise(items)} in ({1}, {-1})
 
 
 def in_words(items: Sequence[str]) -> str:

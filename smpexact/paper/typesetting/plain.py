@@ -22,7 +22,7 @@ class PlainPage(Page):
 
     def __init__(self, model: Model) -> None:
         super().__init__(Names(model.states, "names", _state, bool, "s%d"))
-        self._parameters = {str(symbol) for symbol in model.parameters}
+        self._taken = {*map(str, model.parameters), *self.states.symbols.values()}
         self._done: list[str] = []
 
     def state_name(self, state: Any) -> str:
@@ -32,7 +32,10 @@ class PlainPage(Page):
         return repr(name)
 
     def letter(self, letter: str, indexed: bool = True) -> str:
-        return letter + "'" * (not indexed and letter in self._parameters)
+        return letter + "'" * (not indexed and letter in self._taken)
+
+    def factor(self, symbol: str, raised: bool) -> str:
+        return f"({symbol})" if raised and "'" in symbol else symbol
 
     def total(self, name: str) -> str | None:
         return None
@@ -50,7 +53,7 @@ class PlainPage(Page):
     def family(self, name: str) -> str:
         return name
 
-    def parameter(self, name: str) -> str:
+    def parameter(self, name: str, function: bool = False) -> str:
         return name
 
     def heading(self, text: str) -> None:

@@ -22,6 +22,9 @@ Factor = tuple[sympy.Expr, sympy.Expr]
 _GREEK_ORDER = {name: k for k, pair in enumerate(GREEK.items()) for name in pair}
 _GROUP = r"\{(?:[^{}]|\{[^{}]*\})*\}"
 _SUBSCRIPT = re.compile(rf"(?<!\\)_(?:{_GROUP}|\\[A-Za-z]+|.)")
+_OPERATION = re.compile(r"(?<![\^{])[-+/=]|\\(?:pm|mp|div|sum|prod|int|log|ln|exp|min|max|sin|cos|tan)(?![A-Za-z])")
+_NUMBER = re.compile(r"(?:\\[dt]?frac\s*\{?)?\d")
+_LETTERED = sympy.NumberSymbol, sympy.gamma, sympy.lowergamma, sympy.uppergamma, sympy.zeta, sympy.polygamma
 _ONE = sympy.S.One
 _CALLS = AppliedUndef, sympy.Derivative, sympy.Subs
 
@@ -95,6 +98,11 @@ def _is_single(tex: str) -> bool:
     return bool(re.fullmatch(rf"\\[A-Za-z]+(?:{_GROUP})?|.", _SUBSCRIPT.sub("", tex)))
 
 
+def is_compound(symbol: str, raised: bool) -> bool:
+    """Whether a symbol needs brackets as a factor. The user's own may be a formula, and a name may look like one."""
+    return not _is_single(symbol) and (raised or bool(_OPERATION.search(_SUBSCRIPT.sub("", symbol))))
+
+
 def bracketed(tex: str) -> str:
     """In parentheses of the right height."""
     return rf"\left({tex}\right)" if r"\frac" in tex or r"\int" in tex or r"\sum" in tex else f"({tex})"
@@ -119,12 +127,15 @@ class Printer(LatexPrinter):
 
     def spelled_out(self, value: sympy.Basic) -> str:
         """The same, even if the whole has a name."""
-        return str(super()._print(value))
+        tex = r"\mathrm{i}" if value is sympy.I else str(super()._print(value))
+        if isinstance(value, _LETTERED) and (letter := re.match(r"\\?[A-Za-z]+", tex)):
+            return rf"\boldsymbol{{{letter[0]}}}{tex[letter.end() :]}" if self.parameters.uses(letter[0]) else tex
+        return tex
 
     def _print(self, value: Any, **options: Any) -> str:
         if self.names and isinstance(value, sympy.Basic) and value in self.names:
             return self.names[value]
-        return str(super()._print(value, **options))
+        return str(super()._print(value, **options)) if options else self.spelled_out(value)
 
     def term(self, term: Term) -> str:
         """Without its sign."""
@@ -143,10 +154,10 @@ class Printer(LatexPrinter):
         text = last = ""
         for factor in factors:
             tex = self.power(*factor)
-            if text and tex[0].isdigit():
+            if text and _NUMBER.match(tex):
                 text += r" \cdot "
             elif text:
-                words = any(part.startswith((r"\mathit", r"\text")) for part in (last, tex))
+                words = any(part.startswith((r"\mathit", r"\mathrm", r"\text")) for part in (last, tex))
                 text += r"\," if words or isinstance(factor[0], _CALLS) else " "
             text, last = text + tex, tex
         return text or "1"
@@ -161,10 +172,14 @@ class Printer(LatexPrinter):
         return tex if exponent is _ONE else f"{tex}^{{{self.formula(exponent, slashes=True)}}}"
 
     def _needs_brackets(self, base: sympy.Expr, tex: str, raised: bool) -> bool:
-        if base.is_Symbol:  # The user's own symbol may be a formula, and a name may look like one.
-            return not _is_single(tex) and (raised or bool(re.search(r"(?<![\^{])[-+/=]", _SUBSCRIPT.sub("", tex))))
+        if base.is_Symbol:
+            return is_compound(tex, raised)
+        if isinstance(base, sympy.Mod):
+            return True
         if base.is_Integer:
             return bool(base.p < 0)
+        if base is sympy.I:
+            return False
         if isinstance(base, AppliedUndef | sympy.gamma | sympy.Abs | sympy.binomial | sympy.NumberSymbol):
             return False
         if isinstance(base, sympy.Derivative | sympy.Subs):
@@ -192,9 +207,6 @@ class Printer(LatexPrinter):
     def _print_Exp1(self, _: sympy.Expr, exp: Any = None) -> str:
         return r"\exp(1)" if self.parameters.uses("e") else "e"
 
-    def _print_Pi(self, _: sympy.Expr) -> str:
-        return r"\boldsymbol{\pi}" if self.parameters.uses(r"\pi") else r"\pi"
-
     def _print_ExpBase(self, value: sympy.Expr, exp: Any = None) -> str:
         argument = self.formula(value.args[0], slashes=True)
         return rf"\exp({argument})" if self.parameters.uses("e") or len(argument) > 80 else f"e^{{{argument}}}"
@@ -203,7 +215,7 @@ class Printer(LatexPrinter):
         return self._call(r"\Gamma", value.args)
 
     def _print_AppliedUndef(self, value: sympy.Expr) -> str:
-        return self._call(self.parameters.symbol(value.name), value.args)
+        return self._call(self.parameters.function(value.name), value.args)
 
     def _print_Derivative(self, value: sympy.Expr) -> str:
         if (found := _derivative_at(value)) is None:
@@ -211,7 +223,7 @@ class Printer(LatexPrinter):
                 super()._print_Subs(value) if isinstance(value, sympy.Subs) else super()._print_Derivative(value)
             )
         name, count, point = found
-        symbol = self.parameters.symbol(name)
+        symbol = self.parameters.function(name)
         symbol = f"{{{symbol}}}" if "^" in symbol else symbol
         return self._call(symbol + ("'" * count if count <= 3 else f"^{{({count})}}"), [point])
 

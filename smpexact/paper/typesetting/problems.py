@@ -102,14 +102,14 @@ class Problem:
         if target:
             ways.append(f"{'is in' if question.immediate else 'enters'} {self._states_in_words(sorted(target))}")
         if transitions:
-            jumps = page.math(page.listing([self.arrow(pair) for pair in sorted(transitions)], abridge=False))
+            jumps = page.math(page.listing([self.arrow(pair) for pair in sorted(transitions)]))
             ways.append(f"makes {'the jump' if len(transitions) == 1 else 'one of the jumps'} {jumps}")
         again = not question.immediate and not target.isdisjoint(question.start)
         totals = [f"{page.math(symbol)} {self._total_in_words(measure)}" for measure, symbol in self._totals.items()]
-        state = page.math(page.sign("below", page.letter("J"), "n"))
+        state = page.math(page.sign("below", page.letter("J"), page.index("n")))
         page.say(
-            f"Let {state} be the state after {page.math('n')} jumps, and {page.math(self._count)} the number of "
-            f"jumps{', at least one,' * again} until the process first {' or '.join(ways)}.",
+            f"Let {state} be the state after {page.math(page.index('n'))} jumps, and {page.math(self._count)} the "
+            f"number of jumps{', at least one,' * again} until the process first {' or '.join(ways)}.",
             f"Denote by {in_words(totals)}." * bool(totals),
         )
         if len(question.start) == 1:
@@ -131,7 +131,7 @@ class Problem:
     def moment(self, r: Orders, event: str = "", conditional: bool = True) -> str:
         """E[W^r], or E[W^r; event]."""
         page = self.page
-        powers = [self._raised(symbol, r[measure]) for measure, symbol in self._totals.items() if r[measure]]
+        powers = [self._raised(symbol, r[measure], sum(r)) for measure, symbol in self._totals.items() if r[measure]]
         inside = (page.sign("times").join(powers) or "1") + f"; {event}" * bool(event)
         return f"{self._at_start('E')}[{self._given(inside, conditional)}]"
 
@@ -183,8 +183,8 @@ class Problem:
             left = self.probability(event)
         elif method == "visits":
             states = [self.state(i) for i in sorted(state_set(model._graph, given["state"], model.labels))]
-            inside = self._membership(page.sign("below", page.letter("J"), "n"), states)
-            visits = page.sign("sum", f"n < {self._count}") + f"I({self._shortened(inside)})"
+            inside = self._membership(page.sign("below", page.letter("J"), page.index("n")), states)
+            visits = page.sign("sum", f"{page.index('n')} < {self._count}") + f"I({self._shortened(inside)})"
             left = f"{self._at_start('E')}[{self._given(visits)}]"
         elif method in ("mean", "moment", "joint_moment"):
             parts = given["orders"].items() if "orders" in given else [(given.get("of"), given.get("r", 1))]
@@ -229,10 +229,10 @@ class Problem:
     def _given(self, inside: str, conditional: bool = True) -> str:
         return self.page.sign("given", inside, self._condition) if conditional and self._condition else inside
 
-    def _raised(self, symbol: str, exponent: int) -> str:
+    def _raised(self, symbol: str, exponent: int, order: int) -> str:
         if exponent == 1:
-            return symbol
-        return self.page.sign("power", f"({symbol})" if "^" in symbol or "'" in symbol else symbol, exponent)
+            return symbol if order == 1 else self.page.factor(symbol, raised=False)
+        return self.page.sign("power", self.page.factor(symbol, raised=True), exponent)
 
     def _operator(self, name: str, *measures: int, order: int | None = None) -> str:
         inside = ", ".join(self._totals[measure] for measure in measures)
@@ -248,7 +248,8 @@ class Problem:
         whole = {j for i, j in outcome if i == NOWHERE}
         whole |= {j for _, j in outcome if j not in target} - {j for _, j in transitions - outcome}
         pairs = [f"({self.state(i)}, {self.state(j)})" for i, j in sorted(outcome) if j not in whole]
-        before, last = (page.sign("below", page.letter("J"), n) for n in (f"{self._count}-1", self._count))
+        counts = page.sign("index", f"{self._count}-1"), self._count
+        before, last = (page.sign("below", page.letter("J"), n) for n in counts)
         ways = [self._membership(last, [self.state(j) for j in sorted(whole)])] * bool(whole)
         ways += [self._membership(f"({before}, {last})", pairs)] * bool(pairs)
         return self._shortened(page.sign("or", *ways) if len(ways) == 2 else ways[0])
@@ -256,7 +257,7 @@ class Problem:
     def _membership(self, subject: str, items: Sequence[str]) -> str:
         if len(items) == 1:
             return f"{subject} = {items[0]}"
-        return self.page.sign("in", subject, self.page.sign("set", self.page.listing(items, abridge=False)))
+        return self.page.sign("in", subject, self.page.sign("set", self.page.listing(items)))
 
     def _shortened(self, event: str) -> str:
         if self.page.is_short(event):
@@ -264,7 +265,7 @@ class Problem:
         return self._events.setdefault(event, self.page.sign("below", self.page.letter("H"), len(self._events) + 1))
 
     def _states_in_words(self, states: Sequence[int]) -> str:
-        symbols = self.page.listing([self.state(j) for j in states], abridge=False)
+        symbols = self.page.listing([self.state(j) for j in states])
         if len(states) == 1:
             return f"the state {self.page.mention(symbols)}"
         return f"the set {self.page.math(self.page.sign('set', symbols))}"

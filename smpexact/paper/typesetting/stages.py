@@ -7,6 +7,7 @@ like a target it stays as a column, so every other state can be excluded.
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import sympy
@@ -15,7 +16,7 @@ from smpexact import bounds
 from smpexact.algebra.ring import Ratio, Ring
 from smpexact.algebra.tidy import to_sympy
 from smpexact.analysis.equations import Chance, Pair
-from smpexact.analysis.jumps import INFINITE, Orders, involved, measures_of
+from smpexact.analysis.jumps import INFINITE, Jump, Orders, involved, measures_of, up_to
 from smpexact.analysis.question import Question
 from smpexact.analysis.recurrences import Rows, exclude
 from smpexact.errors import LimitError, SmpError
@@ -25,7 +26,7 @@ from smpexact.model.requirements import positive_parts, relations
 UNKNOWN = sympy.Symbol("?")
 """An entry that needs a moment which a law does not give, or that is oo - oo."""
 
-_LACKING = sympy.Dummy("lacking")
+_LACKING = sympy.Symbol("lacking")
 
 Entries = dict[Pair, sympy.Expr]
 
@@ -119,20 +120,21 @@ class Plan:
 
 
 class Kernel:
-    """Some rows of a model's matrices e^(r), to be reduced in place."""
+    """Some rows of a model's matrices e^(r), to be reduced in place.
+
+    A moment that is lacking, or infinite for a signed reward, is a marker of its order and its kind. In an entry of
+    that order the marker's coefficient is a probability, so it cannot cancel as oo - oo would.
+    """
 
     def __init__(self, model: Model, rows: Sequence[int], orders: Sequence[Orders], ends: dict[Pair, int]) -> None:
         graph, self.ring, self.orders = model._graph, Ring(), orders
         measures = tuple(sorted({measure for r in orders for measure in involved(r)}))
         groups = {i: measures_of(model).groups(i, measures) for i in rows}
-        self._jumps = {jump for row in groups.values() for jump, _ in row}
+        self._jumps = dict.fromkeys(jump for row in groups.values() for jump, _ in row)
         self._exits = graph.distinct_exits(rows)
-        moments = {}
-        for jump, r in ((jump, r) for jump in self._jumps for r in orders):
-            try:
-                moments[jump, r] = jump.moment(r)
-            except SmpError:
-                moments[jump, r] = _LACKING
+        self._markers: dict[tuple[Orders, sympy.Expr], sympy.Dummy] = {}
+        self._signed: dict[Orders, bool] = {}
+        moments = {(jump, r): moment for jump in self._jumps for r, moment in self._moments(jump)}
         ring = self.ring
         ring.include([*moments.values(), *(p for exits in self._exits for p in exits.probabilities)])
         self.rows: Rows = {i: {} for i in rows}
@@ -146,19 +148,55 @@ class Kernel:
 
     def entries(self, pairs: Collection[Pair]) -> dict[Orders, Entries]:
         """These entries of every matrix, zeros included."""
-        return {r: {(i, j): self._value(self.rows[i][j][r]) for i, j in pairs} for r in self.orders}
+        return {r: {(i, j): self._value(self.rows[i][j][r], r) for i, j in pairs} for r in self.orders}
 
     def pairs(self) -> list[Pair]:
         """The jumps that are possible now."""
         return [(i, j) for i, row in self.rows.items() for j in sorted(row)]
 
-    def _value(self, value: Ratio) -> sympy.Expr:
-        if value.involves(_LACKING):
+    @cached_property
+    def _positive(self) -> frozenset[sympy.Expr]:
+        return positive_parts(need for exits in self._exits for need in exits.requirements())
+
+    def _moments(self, jump: Jump) -> Iterator[tuple[Orders, sympy.Expr]]:
+        heavy: set[Orders] = set()
+        for r in self.orders:  # The lower come first.
+            try:
+                moment = jump.moment(r)
+                if moment.has(INFINITE):
+                    heavy.add(r)
+                if heavy and not heavy.isdisjoint(up_to(r)) and self._is_signed(r):
+                    moment = self._marker(r, self._infinity(jump, r))
+            except SmpError:
+                moment = self._marker(r, _LACKING)
+            yield r, moment
+
+    def _infinity(self, jump: Jump, r: Orders) -> sympy.Expr:
+        """An infinite moment of a signed reward, with its sign where that is known."""
+        if len(involved(r)) > 1:
             return UNKNOWN
-        if not value.involves(INFINITE):
-            return to_sympy(value)
-        positive = positive_parts(need for exits in self._exits for need in exits.requirements())
-        return sympy.oo if all(jump.is_nonnegative(positive) for jump in self._jumps) else UNKNOWN
+        signs = {1} if sum(r) % 2 == 0 else _only(jump, r).heavy_tails(sum(r), self._positive)
+        return sympy.oo if signs == {1} else -sympy.oo if signs == {-1} else UNKNOWN
+
+    def _is_signed(self, r: Orders) -> bool:
+        if r not in self._signed:
+            self._signed[r] = not all(_only(jump, r).is_nonnegative(self._positive) for jump in self._jumps)
+        return self._signed[r]
+
+    def _marker(self, r: Orders, kind: sympy.Expr) -> sympy.Dummy:
+        return self._markers.setdefault((r, kind), sympy.Dummy(f"marker{len(self._markers)}"))
+
+    def _value(self, value: Ratio, r: Orders) -> sympy.Expr:
+        found = [key for key, marker in self._markers.items() if value.involves(marker)]
+        if not found:
+            return sympy.oo if value.involves(INFINITE) else to_sympy(value)
+        kinds = {kind for order, kind in found if order == r or kind == _LACKING}
+        return kinds.pop() if kinds in ({sympy.oo}, {-sympy.oo}) else UNKNOWN
+
+
+def _only(jump: Jump, r: Orders) -> Jump:
+    """With no measures but those of this order."""
+    return Jump(jump.law, tuple((measure, earning) for measure, earning in jump.earnings if r[measure]))
 
 
 def first_stage(model: Model, rows: list[int], columns: list[int], orders: Sequence[Orders]) -> Stage:

@@ -5,6 +5,7 @@ import numbers
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import sympy
@@ -15,8 +16,9 @@ from smpexact.paper.typesetting.displays import Display, Displays
 from smpexact.paper.typesetting.escaping import escaped, escaped_pieces
 from smpexact.paper.typesetting.laws import family_symbol
 from smpexact.paper.typesetting.metrics import width
-from smpexact.paper.typesetting.notation import Names, Parameters, state_choices, state_symbol, state_text
+from smpexact.paper.typesetting.notation import Names, Parameters, look, state_choices, state_symbol, state_text
 from smpexact.paper.typesetting.page import Equation, Matrix, Page, Value
+from smpexact.paper.typesetting.printer import bracketed, is_compound
 
 # The text of the standard classes is 345, 360 and 390 pt wide at 10, 11 and 12 pt, so at least 325 pt of 10 pt type.
 _FRAGMENT_WIDTH = 325.0
@@ -70,9 +72,9 @@ class TexPage(Page):
         self._longest = longest or min(_SUBSCRIPT, line_width / 6.25)
         chosen = state_choices(model, states) if model else {}
         names = model.states if model else ()
-        super().__init__(
-            Names(names, chosen, lambda x: state_symbol(x, self._web), lambda x: width(x) <= self._longest)
-        )
+        spell, stand_in = partial(state_symbol, web=self._web), parameters.free("s") + "_{%d}"
+        super().__init__(Names(names, chosen, spell, lambda x: width(x) <= self._longest, stand_in, look))
+        parameters.reserve(() if isinstance(chosen, str) else chosen.values())
         self._terse = all(len(symbol) == 1 for symbol in self.states.symbols.values())
         self.displays = Displays(parameters, line_width)
 
@@ -91,9 +93,9 @@ class TexPage(Page):
         whole = " ".join(pieces)
         return [whole] if width(whole) <= self.displays.width - 85 else pieces
 
-    def listing(self, items: Sequence[str], abridge: bool = True) -> str:
+    def listing(self, items: Sequence[str]) -> str:
         spaced = any(r"\text" in item or r"\to" in item for item in items)
-        return super().listing([r"\," * (spaced and k > 0) + item for k, item in enumerate(items)], abridge)
+        return super().listing([r"\," * (spaced and k > 0) + item for k, item in enumerate(items)])
 
     def state_name(self, state: Any) -> str:
         return self.quoted(state_text(state)) if isinstance(state, str) else self._breakable(state_text(state))
@@ -117,6 +119,9 @@ class TexPage(Page):
         is_parameter = self._model is not None and name in map(str, self._model.parameters)
         return None if is_parameter else self._parameters.chosen.get(name)
 
+    def factor(self, symbol: str, raised: bool) -> str:
+        return bracketed(symbol) if is_compound(symbol, raised) else symbol
+
     def subscript(self, name: str) -> str | None:
         return tex if width(tex := escaped(name, self._web)) <= self._longest else None
 
@@ -131,8 +136,8 @@ class TexPage(Page):
     def family(self, name: str) -> str:
         return family_symbol(name)
 
-    def parameter(self, name: str) -> str:
-        return self._parameters.symbol(name)
+    def parameter(self, name: str, function: bool = False) -> str:
+        return self._parameters.function(name) if function else self._parameters.symbol(name)
 
     def heading(self, text: str) -> None:
         self.paragraph()

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import sympy
+
 from smpexact.algebra.values import moment_order
 from smpexact.analysis.hitting import Hitting
 from smpexact.analysis.quantity import Quantity, quantity
@@ -107,7 +109,8 @@ def _results(page: TexPage, h: Hitting, order: int, of: Any, quantities: Any) ->
         problem = Problem(page, h, measures_in(h.model, asked))
         equations = [problem.named(item) for item in asked]
     problem.introduce()
-    page.say("Then")
+    missed = h._may_miss() and not h._question.conditional and any(x.value is sympy.oo for x in equations)
+    page.say("The totals of a path that never stops count as infinite." * missed, "Then")
     page.equations(equations)
     problem.conclude(undefined, h.conditions)
 
