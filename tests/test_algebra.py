@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import smpexact as sx
-from smpexact.algebra.printing import to_decimal, to_text
+from smpexact.algebra.decimals import to_decimal
+from smpexact.algebra.printing import to_text
 from smpexact.algebra.terms import polynomial_expression
 from smpexact.algebra.tidy import tidy
 from smpexact.algebra.values import exact

@@ -7,7 +7,8 @@ from sympy import Rational as R
 from sympy import exp, oo, sqrt, stats
 
 import smpexact as sx
-from smpexact.algebra.printing import to_decimal, to_text
+from smpexact.algebra.decimals import to_decimal
+from smpexact.algebra.printing import to_text
 from tests.helpers import same
 
 a, b, c, s, t = sympy.symbols("a b c s t")

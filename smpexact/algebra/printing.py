@@ -2,14 +2,11 @@
 
 import sympy
 from flint import fmpz
-from sympy.core.evalf import PrecisionExhausted
 from sympy.printing.str import StrPrinter
 
 from smpexact.errors import shorten
 
 _MAX_SORTED_TERMS = 5000
-_MAX_WORKING_DIGITS = 2000
-_MAX_DIGITS_OF_GAMMA = 300  # mpmath takes many seconds to prepare it at 2,000.
 
 
 class _Printer(StrPrinter):
@@ -56,18 +53,3 @@ def series_text(series: sympy.Expr, variable: str, descending: bool) -> str:
 def brief(value: sympy.Basic) -> str:
     """Text for an error message."""
     return shorten(to_text(value))
-
-
-def to_decimal(value: sympy.Expr, digits: int = 12) -> str | None:
-    """A rounded decimal, or None if the value is not a finite number or its digits cannot be made sure of."""
-    if not value.is_number:
-        return None
-    most = _MAX_DIGITS_OF_GAMMA if value.has(sympy.gamma) else _MAX_WORKING_DIGITS
-    try:
-        rounded = value.evalf(digits, maxn=most, strict=True)
-    except PrecisionExhausted:
-        return None
-    if not rounded.is_Number or not rounded.is_finite:
-        return None
-    mantissa, e, exponent = str(rounded).partition("e")
-    return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + e + exponent

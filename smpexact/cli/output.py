@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import sympy
 
-from smpexact.algebra.printing import to_decimal, to_text
+from smpexact.algebra.decimals import to_decimal
+from smpexact.algebra.printing import to_text
 
 
 def with_decimal(value: sympy.Expr) -> str:

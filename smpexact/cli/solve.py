@@ -52,7 +52,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _record(h: Hitting, arguments: argparse.Namespace, results: dict[str, sympy.Expr | str]) -> dict[str, Any]:
     """Numbers are text, which no JSON reader rounds. Results have the names of quantities, such as moment2."""
-    from smpexact.algebra.printing import to_decimal, to_text
+    from smpexact.algebra.decimals import to_decimal
+    from smpexact.algebra.printing import to_text
 
     def state(name: Any) -> Any:
         return [state(part) for part in name] if isinstance(name, tuple) else name if type(name) is int else str(name)

@@ -8,8 +8,9 @@ from typing import Any
 
 import sympy
 
+from smpexact.algebra.decimals import to_decimal
 from smpexact.algebra.numbers import check_digits, decimal_shape, ratio, simple_fraction
-from smpexact.algebra.printing import brief, to_decimal
+from smpexact.algebra.printing import brief
 from smpexact.algebra.signs import is_negative, is_zero
 from smpexact.algebra.tidy import tidy
 from smpexact.errors import SmpError, SmpWarning

@@ -8,7 +8,8 @@ from functools import partial
 import sympy
 from flint import fmpq
 
-from smpexact.algebra.printing import brief, to_decimal
+from smpexact.algebra.decimals import to_decimal
+from smpexact.algebra.printing import brief
 from smpexact.algebra.tidy import tidy
 from smpexact.algebra.values import is_infinite
 from smpexact.errors import SmpError

@@ -7,7 +7,8 @@ from typing import Literal
 
 import sympy
 
-from smpexact.algebra.printing import to_decimal, to_text
+from smpexact.algebra.decimals import to_decimal
+from smpexact.algebra.printing import to_text
 from smpexact.errors import SmpError, shorten, suggestion
 from smpexact.paper.checking.evaluation import sign_at
 

@@ -3,11 +3,11 @@
 import itertools
 import math
 from collections.abc import Sequence
-from decimal import ROUND_HALF_UP, Context, Decimal
+from decimal import Context
 
 import sympy
 
-from smpexact.algebra.printing import to_decimal
+from smpexact.algebra.decimals import rounded
 from smpexact.model.laws.base import Law
 from smpexact.paper.typesetting.fitting import Definition, Fitter, filled
 from smpexact.paper.typesetting.laws import law_pieces
@@ -23,8 +23,6 @@ _RELATIONS = {"<": "<", ">": ">", "<=": r"\le", ">=": r"\ge", "==": "=", "!=": r
 _SLACK = 6.0  # For a closing comma.
 _SIGN = 15.0  # For an equals sign, or the indentation of a continued line.
 _MAX_HEIGHT = 420.0
-_SIX_DIGITS = Context(prec=6, rounding=ROUND_HALF_UP)
-_GUARD_DIGITS = 30  # Rounding to few binary digits first would spoil the last decimal one.
 _TABLE_ROWS = 16  # A table cannot break, so a long one comes in parts.
 
 
@@ -188,13 +186,10 @@ def _decimal(value: sympy.Expr) -> list[str]:
     """Six digits of a number that is hard to take in as it stands."""
     if (value.is_Integer and abs(value) < 10**15) or value.is_Float:
         return []
-    if (text := to_decimal(value, _GUARD_DIGITS)) is None:
+    if (found := rounded(value, 6)) is None:
         return []
-    mantissa, _, exponent = text.partition("e")
-    digits = _SIX_DIGITS.normalize(Decimal(mantissa))
-    power = digits.adjusted() + int(exponent or 0)
-    leading = digits.scaleb(-digits.adjusted(), _SIX_DIGITS)
+    leading, power = found
     if not -5 < power < 6:
         return [rf"\approx {leading:f} \times 10^{{{power}}}"]
-    rounded = leading.scaleb(power, _SIX_DIGITS)
-    return [("= " if value == sympy.Rational(*rounded.as_integer_ratio()) else r"\approx ") + f"{rounded:f}"]
+    shown = leading.scaleb(power, Context(6))
+    return [("= " if value == sympy.Rational(*shown.as_integer_ratio()) else r"\approx ") + f"{shown:f}"]
