@@ -16,7 +16,7 @@ from smpexact.model.graph import NO_EXITS, Exits, Graph, State, transition_name
 from smpexact.model.laws.base import Law
 from smpexact.model.laws.families import Deterministic, Exponential
 from smpexact.model.reader import Reader
-from smpexact.model.stochastic import SumIsNotOne, add, summing_to_one, warn_of_rounding
+from smpexact.model.stochastic import SumIsNotOne, add, summing_to_one, total_of_measured, warn_of_rounding
 
 ONE_STEP = Deterministic(1)
 _NO_SYMBOLS: frozenset[sympy.Symbol] = frozenset()
@@ -157,7 +157,7 @@ def _rows(
     exits = []
     shared: dict[tuple[int, ...], Exits] = {(): NO_EXITS}
     clocks: dict[Any, Exponential] = {}
-    repaired = []
+    repaired: list[State] = []
     for name, row in zip(names, rows, strict=True):
         targets, weights, laws, numbers = zip(*row, strict=True) if row else ((), (), (), ())
         key = (*map(id, weights), *map(id, laws))
@@ -170,19 +170,25 @@ def _rows(
                     if (clock := clocks.get(rate)) is None:
                         clock = clocks[rate] = _clock(total)
                     shared[key] = Exits(weights, clock.rate, (clock,) * len(weights))
+                elif (total := total_of_measured(weights)) is not None:
+                    repaired += [name] * (total is not sympy.S.One and not normalize)
+                    shared[key] = Exits(weights, total, laws)
                 else:
-                    what = f"the probabilities out of state {shorten(repr(name), 60)}"
                     cure = "correct them, or rescale them with the option normalize"
-                    checked, rounded = summing_to_one(weights, what, cure, normalize)
-                    repaired += [what] * rounded
+                    checked, rounded = summing_to_one(weights, _probabilities_of(name), cure, normalize)
+                    repaired += [name] * rounded
                     shared[key] = Exits(tuple(checked), sympy.S.One, laws)
             except SmpError as error:
                 raise at_transition(error, numbers[0]) from None
         destinations.append(targets)
         exits.append(shared[key])
     if repaired:
-        warn_of_rounding(repaired[0] + (" and others" if len(repaired) > 1 else ""))
+        warn_of_rounding(_probabilities_of(repaired[0]) + (" and others" if len(repaired) > 1 else ""))
     return destinations, exits
+
+
+def _probabilities_of(state: State) -> str:
+    return f"the probabilities out of state {shorten(repr(state), 60)}"
 
 
 def _clock(rate: sympy.Expr) -> Exponential:

@@ -20,7 +20,7 @@ class Exits:
     """The jumps out of a state, without their destinations. States that look alike share one object.
 
     Jump k has probability weights[k] / total. The weights are rates in a continuous-time chain, which keeps them
-    polynomial, and probabilities otherwise. None is identically zero.
+    polynomial. Otherwise they are probabilities, or long decimals that need rescaling. None is identically zero.
     """
 
     weights: tuple[sympy.Expr, ...]
@@ -31,6 +31,10 @@ class Exits:
     def probabilities(self) -> tuple[sympy.Expr, ...]:
         """The probability of each jump."""
         return self.weights if self.total == 1 else tuple(tidy(weight / self.total) for weight in self.weights)
+
+    def values(self, kind: str) -> tuple[sympy.Expr, ...]:
+        """The rates or probabilities, as the constructor of this kind of model takes them."""
+        return self.weights if kind == "ctmc" else self.probabilities
 
     def requirements(self) -> list[Requirement]:
         """What makes each jump possible and its law that of a time."""

@@ -364,7 +364,7 @@ class Model:
             return
         graph, width = self._graph, len(_KINDS[self._kind][1])
         for source, row, exits in zip(graph.states, graph.destinations, graph.exits, strict=True):
-            for j, weight, law in zip(row, exits.weights, exits.laws, strict=True):
+            for j, weight, law in zip(row, exits.values(self._kind), exits.laws, strict=True):
                 yield (source, graph.states[j], weight, law)[:width]
 
     def transition_moment(self, i: State, j: State, r: int) -> sympy.Expr:
@@ -415,7 +415,7 @@ class Model:
     def _substituted(self, change: Substitution, **options: Any) -> "Model":
         if self._kind == "race":
             return Model.race(substituted_edges(self.states, self._clocks, change), **options)
-        return Model._of_kind(self._kind, change.edges(self._graph, self._kind == "smp"), **options)
+        return Model._of_kind(self._kind, change.edges(self._graph, self._kind), **options)
 
     @cached_property
     def _solved(self) -> dict[Any, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 import sympy
 
 from smpexact.algebra.decimals import to_decimal
-from smpexact.algebra.numbers import check_digits, decimal_shape, ratio, simple_fraction
+from smpexact.algebra.numbers import check_digits, decimal_places, decimal_shape, ratio, simple_fraction
 from smpexact.algebra.printing import brief
 from smpexact.algebra.signs import is_negative, is_zero
 from smpexact.algebra.tidy import tidy
@@ -17,6 +17,7 @@ from smpexact.errors import SmpError, SmpWarning
 
 ROUNDED_DIGITS = 10
 _DOUBLE_DIGITS = 15
+_SEARCHED_DIGITS = _DOUBLE_DIGITS - 2
 _LONG = 2**1000
 
 
@@ -85,6 +86,27 @@ def summing_to_one(
     raise SumIsNotOne(f"{what} sum to {shown}, not 1; {cure}")
 
 
+def total_of_measured(values: Sequence[sympy.Expr]) -> sympy.Rational | None:
+    """The sum of positive values that `summing_to_one` would only divide by it; None if that is not plain at once.
+
+    Estimates that were saved as doubles are such values, and a large file of them is read in less time this way.
+    """
+    least = 10 ** (_SEARCHED_DIGITS - 1)
+    for value in values:
+        if not (value.is_Rational and value.p >= least and decimal_places(value)):
+            return None
+    total = add(values)
+    if total is sympy.S.One:
+        return total
+    if len(values) < 2 or abs(total.p - total.q) << 52 > len(values) * total.q:
+        return None
+    for value in values[:2]:
+        p, q = simple_fraction(value.p, value.q, _SEARCHED_DIGITS)
+        if p and abs(p * value.q - value.p * q) * least <= q * value.q:
+            return None
+    return total
+
+
 def probabilities(values: Sequence[sympy.Expr], what: str) -> Sequence[sympy.Expr]:
     """Check one list on its own, and warn if it was repaired."""
     for value in values:
@@ -129,7 +151,7 @@ def _repaired(values: Sequence[sympy.Expr], total: sympy.Rational) -> list[sympy
     misses = 0
     for k, value in enumerate(values):
         if places[k] is not None:
-            p, q = simple_fraction(value.p, value.q, min(decimal_shape(value)[0], _DOUBLE_DIGITS - 2))
+            p, q = simple_fraction(value.p, value.q, min(decimal_shape(value)[0], _SEARCHED_DIGITS))
             if p and abs(p * value.q - value.p * q) * per <= slack * q * value.q:
                 simple[k] = ratio(p, q)
             elif (misses := misses + 1) == 2:  # A row of measured values: the search is most of its cost.

@@ -33,15 +33,15 @@ class Substitution:
                 self._done[amount] = exact(result)
         return self._done[amount]
 
-    def edges(self, graph: Graph, with_laws: bool) -> list[tuple[Any, ...]]:
+    def edges(self, graph: Graph, kind: str) -> list[tuple[Any, ...]]:
         """The transitions. The law of one that becomes impossible is left alone, since it may be undefined there."""
         states = graph.states
         edges: list[tuple[Any, ...]] = []
         for i, (row, exits) in enumerate(zip(graph.destinations, graph.exits, strict=True)):
-            for j, weight, law in zip(row, exits.weights, exits.laws, strict=True):
+            for j, weight, law in zip(row, exits.values(kind), exits.laws, strict=True):
                 try:
                     weight = self(weight)
-                    rest = (law if is_zero(weight) else self(law),) if with_laws else ()
+                    rest = (law if is_zero(weight) else self(law),) if kind == "smp" else ()
                 except SmpError as error:
                     raise placed(error, graph.name(i, j)) from None
                 edges.append((states[i], states[j], weight, *rest))
