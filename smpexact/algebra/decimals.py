@@ -11,18 +11,15 @@ _MAX_DIGITS_OF_GAMMA = 300  # mpmath takes many seconds to prepare it at 2,000.
 
 
 def to_decimal(value: sympy.Expr, digits: int = 12) -> str | None:
-    """Text such as 0.25 or 1.5e-9, or None as for `rounded`."""
-    if (found := rounded(value, digits)) is None:
+    """Text such as 0.25 or 1.5e-9; None if the value is not a finite number or its digits cannot be made sure of."""
+    if (found := _rounded(value, digits)) is None:
         return None
     leading, power = found
     return f"{leading.scaleb(power, Context(digits)):f}" if -5 < power < digits else f"{leading:f}e{power:+}"
 
 
-def rounded(value: sympy.Expr, digits: int) -> tuple[Decimal, int] | None:
-    """The digits, with one before the point, and the power of ten, which may be too large for a Decimal.
-
-    None if the value is not a finite number or its digits cannot be made sure of.
-    """
+def _rounded(value: sympy.Expr, digits: int) -> tuple[Decimal, int] | None:
+    """The digits, with one before the point, and the power of ten, which may be too large for a Decimal."""
     if (near := _approximation(value, digits + _GUARD_DIGITS)) is None:
         return None
     mantissa, _, exponent = str(near).partition("e")

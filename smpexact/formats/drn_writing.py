@@ -79,7 +79,7 @@ def _row(model: Model, i: int, names: list[str]) -> _Row:
     if not row:
         return {i: sympy.S.One}, [zero] * len(names), [zero] * len(names)
     continuous = model.kind == "ctmc"
-    weights = grouped(zip(row, exits.weights if continuous else exits.probabilities, strict=True))
+    weights = grouped(zip(row, exits.values(model.kind), strict=True))
     own, action = [], []
     for name in names:
         reward = model.rewards.get(name)

@@ -74,13 +74,13 @@ def layout_of(given: Iterable[Row], grid: Grid, options: Options) -> Layout:
 
 def _may_be_edges(rows: Sequence[Row]) -> bool:
     """Whether the rows could be different transitions, between named states or ones that count from 0 or 1."""
-    table = [filled(cells) for _, cells in rows]
-    if {len(cells) for cells in table} not in ({3}, {4}) or any(cells[2] == "0" for cells in table):
-        return False
-    pairs = {(cells[0], cells[1]) for cells in table}
+    width = len(filled(rows[0][1]))
+    pairs: set[tuple[str, str]] = set()
+    for cells in (filled(cells) for _, cells in rows):
+        if width not in (3, 4) or len(cells) != width or cells[2] == "0" or (cells[0], cells[1]) in pairs:
+            return False
+        pairs.add((cells[0], cells[1]))
     sources, destinations = (set(ends) for ends in zip(*pairs, strict=True))
-    if len(pairs) < len(table):
-        return False
     if all(re.fullmatch(_WORD, name) for name in sources | destinations):
         return bool(sources & destinations)
     states = set(states_of(sources | destinations))

@@ -45,9 +45,11 @@ class Reader:
             if (value := self._values.get(given)) is None:
                 if given.isascii() and given.replace(".", "", 1).isdigit():  # Most of a large file.
                     value = from_decimal(given)
-                    self._values[given] = value = value if len(given) < _SHORT_TEXT else self._number(value)
+                    if len(given) >= _SHORT_TEXT:
+                        value = self._number(value)
                 else:
-                    value = self._values[given] = self._converted(given, _formula)
+                    value = self._converted(given, _formula)
+                self._values[given] = value
             return value
         if type(given) is Decimal:
             return self.value(str(given))

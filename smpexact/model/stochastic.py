@@ -18,6 +18,7 @@ from smpexact.errors import SmpError, SmpWarning
 ROUNDED_DIGITS = 10
 _DOUBLE_DIGITS = 15
 _SEARCHED_DIGITS = _DOUBLE_DIGITS - 2
+_ULPS_IN_ONE = 2**52
 _LONG = 2**1000
 
 
@@ -98,11 +99,10 @@ def total_of_measured(values: Sequence[sympy.Expr]) -> sympy.Rational | None:
     total = add(values)
     if total is sympy.S.One:
         return total
-    if len(values) < 2 or abs(total.p - total.q) << 52 > len(values) * total.q:
+    if len(values) < 2 or abs(total.p - total.q) * _ULPS_IN_ONE > len(values) * total.q:
         return None
     for value in values[:2]:
-        p, q = simple_fraction(value.p, value.q, _SEARCHED_DIGITS)
-        if p and abs(p * value.q - value.p * q) * least <= q * value.q:
+        if _fraction_behind(value, _SEARCHED_DIGITS, 1, least) is not None:
             return None
     return total
 
@@ -138,7 +138,13 @@ def _tolerance(places: Iterable[int | None], goal: int) -> tuple[int, int]:
     if not (known := [place for place in places if place is not None]):
         return 0, 1
     least = min(known)
-    return (10**-least, 1) if least < 0 else (1, min(10**least, 2**52) if goal else 10**least)
+    return (10**-least, 1) if least < 0 else (1, min(10**least, _ULPS_IN_ONE) if goal else 10**least)
+
+
+def _fraction_behind(value: sympy.Rational, digits: int, slack: int, per: int) -> sympy.Rational | None:
+    """The simple fraction within slack/per of a decimal of so many digits, if there is one."""
+    p, q = simple_fraction(value.p, value.q, digits)
+    return ratio(p, q) if p and abs(p * value.q - value.p * q) * per <= slack * q * value.q else None
 
 
 def _repaired(values: Sequence[sympy.Expr], total: sympy.Rational) -> list[sympy.Expr] | None:
@@ -151,9 +157,9 @@ def _repaired(values: Sequence[sympy.Expr], total: sympy.Rational) -> list[sympy
     misses = 0
     for k, value in enumerate(values):
         if places[k] is not None:
-            p, q = simple_fraction(value.p, value.q, min(decimal_shape(value)[0], _SEARCHED_DIGITS))
-            if p and abs(p * value.q - value.p * q) * per <= slack * q * value.q:
-                simple[k] = ratio(p, q)
+            digits = min(decimal_shape(value)[0], _SEARCHED_DIGITS)
+            if (fraction := _fraction_behind(value, digits, slack, per)) is not None:
+                simple[k] = fraction
             elif (misses := misses + 1) == 2:  # A row of measured values: the search is most of its cost.
                 break
     if any(map(operator.is_not, simple, values)) and add(simple) is sympy.S.One:

@@ -3,11 +3,11 @@
 import itertools
 import math
 from collections.abc import Sequence
-from decimal import Context
+from decimal import Decimal
 
 import sympy
 
-from smpexact.algebra.decimals import rounded
+from smpexact.algebra.decimals import to_decimal
 from smpexact.model.laws.base import Law
 from smpexact.paper.typesetting.fitting import Definition, Fitter, filled
 from smpexact.paper.typesetting.laws import law_pieces
@@ -184,12 +184,9 @@ def _rows(left: str, lines: list[str], hanging: bool = False) -> list[str]:
 
 def _decimal(value: sympy.Expr) -> list[str]:
     """Six digits of a number that is hard to take in as it stands."""
-    if (value.is_Integer and abs(value) < 10**15) or value.is_Float:
+    if (value.is_Integer and abs(value) < 10**15) or value.is_Float or (text := to_decimal(value, 6)) is None:
         return []
-    if (found := rounded(value, 6)) is None:
-        return []
-    leading, power = found
-    if not -5 < power < 6:
-        return [rf"\approx {leading:f} \times 10^{{{power}}}"]
-    shown = leading.scaleb(power, Context(6))
-    return [("= " if value == sympy.Rational(*shown.as_integer_ratio()) else r"\approx ") + f"{shown:f}"]
+    mantissa, _, exponent = text.partition("e")
+    if exponent:
+        return [rf"\approx {mantissa} \times 10^{{{int(exponent)}}}"]
+    return [("= " if value == sympy.Rational(*Decimal(text).as_integer_ratio()) else r"\approx ") + text]
